@@ -1,0 +1,2 @@
+# The distribution of held-out standardised residuals
+_target_: rul_exp.calibration.Isotonic

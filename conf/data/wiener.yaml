@@ -1,0 +1,7 @@
+# A simulated drifted Wiener process, scored beside its exact predictor
+_target_: rul_exp.data.wiener.Wiener
+units: 12000
+sigma: 4.0
+threshold: 150.0
+test_fraction: 0.1
+seed: 0  # of the simulation

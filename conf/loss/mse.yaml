@@ -1,0 +1,2 @@
+# Squared error: a point forecast
+_target_: rul_exp.losses.MeanSquaredError

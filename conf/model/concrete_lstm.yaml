@@ -1,0 +1,23 @@
+# @package _global_
+# LSTM with learned dropout rates (Lin and Li)
+defaults:
+  - override /features: lin_li
+  - override /loss: gaussian
+  - override /uncertainty: mc_dropout
+  - override /calibrator: joint
+
+model:
+  _target_: rul_exp.networks.ConcreteLstm
+  window: 50
+  hidden: 32
+  layers: 3
+  dropout: 0.2  # the initial rate
+  length_scale: 0.1
+  temperature: 0.1
+fit:
+  batch_size: 300
+  lr: 0.005
+  schedule: cosine
+  clip_norm: 1.0
+trainer:
+  max_epochs: 40

@@ -1,0 +1,22 @@
+# @package _global_
+# LSTM with a fixed rate of variational dropout (a baseline of Lin and Li)
+defaults:
+  - override /features: lin_li
+  - override /loss: gaussian
+  - override /uncertainty: mc_dropout
+  - override /calibrator: none
+
+model:
+  _target_: rul_exp.networks.ConcreteLstm
+  window: 50
+  hidden: 32
+  layers: 3
+  dropout: 0.05
+  learn_dropout: false
+fit:
+  batch_size: 300
+  lr: 0.005
+  schedule: cosine
+  clip_norm: 1.0
+trainer:
+  max_epochs: 40

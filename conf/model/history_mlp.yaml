@@ -1,0 +1,24 @@
+# @package _global_
+# Small perceptrons on whole-history features: fast and the most accurate
+defaults:
+  - override /features: history
+  - override /loss: gaussian
+  - override /uncertainty: kfold
+  - override /calibrator: conformal
+
+model:
+  _target_: rul_exp.networks.Mlp
+  hidden: [64, 64]
+  noise: 0.06  # added to the inputs in training
+  dropout: 0.0
+  window: 1
+fit:
+  optimizer: adamw
+  lr: 0.01
+  weight_decay: 0.1
+  schedule: cosine
+  clip_norm: 1.0
+  steps_per_epoch: 100
+  keep: last
+trainer:
+  max_epochs: 20

@@ -1,0 +1,3 @@
+# The test units of FD001
+defaults:
+  - /data@fd001: fd001

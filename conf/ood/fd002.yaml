@@ -1,0 +1,3 @@
+# The test units of FD002
+defaults:
+  - /data@fd002: fd002

@@ -1,0 +1,3 @@
+# The test units of FD004
+defaults:
+  - /data@fd004: fd004

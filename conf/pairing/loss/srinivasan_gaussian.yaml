@@ -1,0 +1,2 @@
+# @package loss
+censor_at_cap: false

@@ -1,0 +1,2 @@
+# @package loss
+decay: 1.0e-5

@@ -1,0 +1,3 @@
+# @package uncertainty
+members: 15
+moment_matching: true

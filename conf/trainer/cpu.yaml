@@ -1,0 +1,4 @@
+# The CPU, even if there is a GPU
+accelerator: cpu
+devices: 1
+enable_progress_bar: true

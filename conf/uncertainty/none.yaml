@@ -1,0 +1,2 @@
+# One network, one pass
+_target_: rul_exp.uncertainty.Uncertainty

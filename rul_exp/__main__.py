@@ -1,0 +1,4 @@
+from rul_exp.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""A Forecast as a table for people: bounds, risks and the time to act."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data import Fleet
+from rul_exp.data.schema import Schema
+from rul_exp.errors import UsageError
+from rul_exp.forecast import Distribution, Forecast, IntervalForecast
+from rul_exp.parts import Positive, Probability, checked
+
+
+@dataclass(frozen=True)
+class Question:
+    level: float = 0.9
+    horizon: float | None = None
+    risk: float | None = None
+    every_row: bool = False
+
+    def check(self, cap: float) -> None:
+        checked("level", self.level, Probability)
+        checked("risk", self.risk, Probability | None)
+        if (checked("horizon", self.horizon, Positive | None) or 0) > cap:
+            raise UsageError(
+                f"A horizon of {self.horizon:g} is beyond this model's cap of {cap:g}, past which "
+                "it knows nothing. Shorten it, or train with a higher data.cap."
+            )
+
+    def levels(self) -> list[float]:
+        """The central intervals whose bounds the answer relies on."""
+        return sorted({self.level} | ({round(abs(1 - 2 * self.risk), 9)} if self.risk else set()))
+
+
+def forecast_table(fleet: Fleet, rows: Array, forecast: Forecast, level: float) -> pd.DataFrame:
+    """The columns that `predictions.csv` and `predict` share. What a kind lacks is left empty."""
+    table = fleet.identify(rows)
+    table["rul_mean"] = forecast.mean
+    table["rul_median"] = forecast.quantile(0.5) if isinstance(forecast, Distribution) else np.nan
+    table["lower"], table["upper"] = forecast.interval(level) or (np.nan, np.nan)
+    return table.assign(**forecast.parts)
+
+
+def advise(
+    fleet: Fleet, rows: Array, forecast: Forecast, novel: Array, question: Question, schema: Schema
+) -> pd.DataFrame:
+    """The answer to a Question, with the most urgent unit first."""
+    _check_kind(forecast, question)
+    table = forecast_table(fleet, rows, forecast, question.level)
+    urgency = [table["rul_mean"], table["lower"].fillna(0)]
+    if isinstance(forecast, Distribution) and question.horizon is not None:
+        # Mass at the cap means "at least that long", so it is no failure within the horizon.
+        table["p_failure"] = forecast.cdf_below(question.horizon)
+    if isinstance(forecast, Distribution) and question.risk is not None:
+        table["act_within"] = forecast.quantile(question.risk)
+        table["act_by"] = table["time"] + _duration(table["act_within"], schema)
+        urgency.append(table["act_within"])
+    table["at_cap"] = table["rul_median"].fillna(table["rul_mean"]) >= forecast.cap
+    table["unlike_training"] = novel
+
+    latest = np.searchsorted(rows, fleet.last_rows)
+    rank = np.argsort(np.lexsort([key.to_numpy()[latest] for key in urgency]))
+    order = np.argsort(rank[fleet.unit_of_row[rows]], kind="stable")
+    return table.iloc[order].reset_index(drop=True)
+
+
+def _duration(life: pd.Series, schema: Schema) -> pd.Series:
+    if not schema.dates:
+        return life
+    return pd.to_timedelta(life, unit=schema.time_unit).dt.floor("s")
+
+
+def _check_kind(forecast: Forecast, question: Question) -> None:
+    fix = "Train it with calibrator=conformal."
+    if not isinstance(forecast, Distribution) and (question.horizon or question.risk):
+        raise UsageError(f"This model gives no probabilities for a horizon or a risk. {fix}")
+    if forecast.interval(question.level) is None and question.level != Question.level:
+        only = f"only at level {forecast.level:g}" if isinstance(forecast, IntervalForecast) else ""
+        raise UsageError(f"This model has {'an' if only else 'no'} interval {only}. {fix}")

@@ -1,0 +1,65 @@
+"""Recalibration of the predictive distribution (Kuleshov et al., 2018; Lin and Li, eq. 14-17)."""
+
+import numpy as np
+from numpy import ndarray as Array
+from scipy.special import ndtr
+
+from rul_exp.calibration.base import CalibrationSet, Calibrator
+from rul_exp.data import Labels
+from rul_exp.forecast import Forecast, QuantileForecast
+from rul_exp.survival import censored_quantiles
+
+LEVELS = ndtr(np.linspace(-3, 3, 25))
+
+
+def standardise(forecast: Forecast, labels: Labels, floor: float) -> Array:
+    """(r - centre) / scale, with the scale of the side that r is on. `floor` is added to it."""
+    centre, below, above = forecast.spread()
+    return (labels.rul - centre) / (np.where(labels.rul < centre, below, above) + floor)
+
+
+def unstandardise(forecast: Forecast, z: Array, floor: float) -> Array:
+    """The inverse of `standardise`, for z of shape (K, N) or (K, 1)."""
+    centre, below, above = forecast.spread()
+    return centre + z * (np.where(z < 0, below, above) + floor)
+
+
+class Isotonic(Calibrator):
+    """F(r) = G((r - mean) / std), with G fitted to the held-out standardised residuals.
+
+    An empirical CDF is monotone already, so its isotonic regression is itself. A label at the cap
+    or a censored one bounds its residual from below, so G is the Kaplan-Meier form of it. G is kept
+    at 25 levels. Its variance, lambda_p, scales the variance parts.
+    """
+
+    loss_kinds = ("quantiles", "gaussian", "density")
+
+    def fit(self, held_out: CalibrationSet) -> None:
+        self.fit_residuals(held_out.forecast, held_out.labels)
+
+    def fit_residuals(self, forecast: Forecast, labels: Labels) -> None:
+        self.floor_ = 1e-3 * float(labels.rul.max()) + 1e-12
+        z = standardise(forecast, labels, self.floor_)
+        # Tied knots would mean an infinite density.
+        self.knots_ = censored_quantiles(z, labels.exact, LEVELS) + 0.02 * (LEVELS - 0.5)
+        fine_levels = (np.arange(2000) + 0.5) / 2000
+        self.lambda_p_ = float(censored_quantiles(z, labels.exact, fine_levels).var())
+
+    def apply(self, forecast: Forecast) -> Forecast:
+        values = unstandardise(forecast, self.knots_[:, None], self.floor_)
+        parts = self.parts(forecast)
+        return QuantileForecast(LEVELS, values, forecast.cap, parts, forecast.mean, True)
+
+    def parts(self, forecast: Forecast) -> dict[str, Array]:
+        return scaled_parts(forecast, self.lambda_p_)
+
+    def figures(self) -> dict[str, float]:
+        return {"lambda_p": self.lambda_p_}
+
+
+def scaled_parts(forecast: Forecast, factor: float) -> dict[str, Array]:
+    """The parts of a forecast whose variance is multiplied by `factor`."""
+    parts = {k: v * factor if k.endswith("_var") else v for k, v in forecast.parts.items()}
+    if "aleatoric_entropy" in parts:
+        parts["aleatoric_entropy"] = parts["aleatoric_entropy"] + np.log(factor)
+    return parts

@@ -1,0 +1,76 @@
+"""The `rul-exp` command. It imports nothing heavy until a verb needs it."""
+
+import importlib
+import multiprocessing
+import os
+import signal
+import sys
+from types import FrameType
+
+from rul_exp import __version__
+from rul_exp.errors import Diverged, Interrupted, UsageError, suggest
+from rul_exp.runner.console import log_to_console
+
+HELP = """\
+rul-exp: remaining useful life prediction with uncertainty
+
+usage:
+  rul-exp [OVERRIDES]                    train, calibrate, evaluate and log
+  rul-exp -m OVERRIDES                   a sweep over comma-separated values
+  rul-exp list [GROUP]                   every option of every group
+  rul-exp data fetch NAME [--from FILE]  download or import a data set, and verify it
+  rul-exp data check FILE [OVERRIDES]    how a table would be read
+  rul-exp data example FILE              write a small simulated table
+  rul-exp predict RUN FILE               each unit's remaining life, most urgent first
+  rul-exp compare [SWEEP_DIR | RUN ...]  mean and spread over seeds
+  rul-exp resume FOLDER                  continue an interrupted run or sweep
+  rul-exp log FOLDER                     send a run on disk to MLflow
+  rul-exp ui                             the MLflow UI on this store
+
+examples:
+  rul-exp                                the default model on a simulated fleet
+  rul-exp model=concrete_lstm data=fd003
+  rul-exp data=table data.path=fleet.csv data.event=failed
+  rul-exp -m loss=gaussian,quantile seed=0,1,2
+  rul-exp experiment=lin_li --cfg job    show the config and run nothing
+
+RUN is a run folder or an MLflow run id. Each verb has its own --help.
+RUL_EXP_DATA names the data folder, and MLFLOW_TRACKING_URI the store.
+"""
+VERBS = ("list", "data", "predict", "compare", "resume", "log", "ui", "train")
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    log_to_console()
+    try:
+        sys.exit(_dispatch(sys.argv[1:]))
+    except (UsageError, Diverged) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except Interrupted as interruption:
+        for child in multiprocessing.active_children():
+            child.kill()
+        sys.exit(interruption.exit_code)
+    except BrokenPipeError:
+        # As after `| head`. Python would complain again on flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+
+
+def _dispatch(args: list[str]) -> int:
+    verb, rest = (args[0], args[1:]) if args and args[0].isalpha() else ("train", args)
+    if verb == "help" or verb == "train" and {"-h", "--help"} & set(rest):
+        print(HELP, end="")
+        return 0
+    if args == ["--version"]:
+        print(f"rul-exp {__version__}")
+        return 0
+    if verb not in VERBS:
+        raise UsageError(f"'{verb}' is not a command. {suggest(verb, VERBS)}")
+    return importlib.import_module(f"rul_exp.commands.{verb}").main(rest) or 0
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise Interrupted(number)

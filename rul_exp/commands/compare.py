@@ -1,0 +1,55 @@
+"""`rul-exp compare`."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from rul_exp.errors import UsageError
+from rul_exp.runner.folders import locate
+from rul_exp.runner.record import RECORD, Record
+from rul_exp.runner.sweep import SWEEP, Sweep
+
+
+def main(args: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        "rul-exp compare", description="Runs grouped by what differs between them, over seeds."
+    )
+    add = parser.add_argument
+    add("runs", nargs="*", help="sweep folders, run folders or run ids (default: all in outputs/)")
+    add("--out", type=Path, help="the folder for comparison.md, .csv and .html")
+    add("--metrics", help="comma-separated metric keys to show")
+    chosen = parser.parse_args(args)
+    runs = [run for name in chosen.runs or ["outputs"] for run in _expand(name)]
+    one_sweep = len(chosen.runs) == 1 and (Path(chosen.runs[0]) / SWEEP).exists()
+    out = chosen.out or Path(chosen.runs[0] if one_sweep else "outputs")
+    show(runs, out, chosen.metrics.split(",") if chosen.metrics else None)
+
+
+def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None) -> None:
+    from rul_exp.reporting.comparison import Comparison, Result
+    from rul_exp.reporting.comparison_page import write_comparison
+
+    results = {}
+    for run in runs:
+        with locate(run) as folder:
+            result = Result.read(folder)
+        results[result.record.run_id] = result
+    comparison = Comparison.of(list(results.values()), metrics)
+    print(write_comparison(comparison, out))
+    print(f"\nComparison: {os.path.relpath(out / 'comparison.html')} (also .md and .csv)")
+
+
+def _expand(name: str) -> Sequence[str | Path]:
+    folder = Path(name)
+    if (folder / SWEEP).exists():
+        runs = Sweep(folder).results()
+    elif folder.is_dir() and not (folder / RECORD).exists():
+        records = sorted([*folder.glob(f"*/{RECORD}"), *folder.glob(f"*/*/{RECORD}")])
+        found = [path.parent for path in records if not path.parent.name.startswith("earlier_")]
+        runs = [run for run in found if Record.read(run).status == "FINISHED"]
+    else:
+        return [name]
+    if not runs:
+        raise UsageError(f"{name} holds no finished run.")
+    return runs

@@ -1,0 +1,36 @@
+"""`rul-exp resume`."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+
+from rul_exp.commands import train
+from rul_exp.errors import UsageError
+from rul_exp.runner.record import Record
+from rul_exp.runner.sweep import RESUMING, SWEEP, Sweep
+
+
+def main(args: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "rul-exp resume", description="Continue a run or a sweep from its last whole epoch."
+    )
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args(args).folder.resolve()
+    if (folder / SWEEP).exists():
+        state = Sweep(folder).read()
+        original, cwd, key = state["args"], state["cwd"], "hydra.sweep.dir"
+    else:
+        record = Record.read(folder)
+        original, cwd, key = record.args, record.cwd, "hydra.run.dir"
+    if not Path(cwd).is_dir():
+        raise UsageError(f"It was started in {cwd}, which is gone. Repeat the command with {key}.")
+    # Paths in the command, and the default store, are relative to where it was typed.
+    if os.environ.get("RUL_EXP_DATA"):
+        os.environ["RUL_EXP_DATA"] = str(Path(os.environ["RUL_EXP_DATA"]).expanduser().resolve())
+    os.chdir(cwd)
+    kept = [arg for arg in original if not arg.startswith(RESUMING)]
+    place = [f"{key}={json.dumps(str(folder), ensure_ascii=False)}", "skip_finished=true"]
+    # Beside the other overrides, since argparse cannot take them on both sides of a flag.
+    at = next((i for i, a in enumerate(kept) if "=" in a and not a.startswith("-")), len(kept))
+    return train.main(kept[:at] + place + kept[at:])

@@ -1,0 +1,127 @@
+"""The Fleet: every data source gives one."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """U units whose N rows lie unit after unit, each in order of time."""
+
+    units: Array  #: (U,) names, as text
+    lengths: Array  #: (U,) rows of each unit
+    time: Array  #: (N,) age of the unit
+    values: Array  #: (N, C) readings, NaN where missing
+    channels: tuple[str, ...]
+    end: Array  #: (U,) age at failure, or at the last sight of a unit that has not failed
+    failed: Array  #: (U,) false where `end` is a censoring time
+    stamps: Array | None = None  #: (N,) time as the user wrote it, where that is not the age
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, unit: str, time: str, channels: Sequence[str] | None = None
+    ) -> "Fleet":
+        """The fleet of a clean table, in which every unit fails at its last row."""
+        names = list(channels or [name for name in frame.columns if name not in (unit, time)])
+        codes, units = pd.factorize(frame[unit].astype(str))
+        order = np.lexsort((frame[time].to_numpy(), codes))
+        lengths = np.bincount(codes)
+        times = frame[time].to_numpy(dtype=float)[order]
+        return cls(
+            units=np.asarray(units, dtype=object),
+            lengths=lengths,
+            time=times,
+            values=frame[names].to_numpy(dtype=float)[order],
+            channels=tuple(names),
+            end=times[np.cumsum(lengths) - 1],
+            failed=np.ones(len(units), dtype=bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def last_rows(self) -> Array:
+        return np.cumsum(self.lengths) - 1
+
+    @cached_property
+    def unit_of_row(self) -> Array:
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+    @cached_property
+    def position(self) -> Array:
+        """(N,) how many rows of its unit come before each row."""
+        return np.arange(len(self.time)) - self.first_rows[self.unit_of_row]
+
+    @property
+    def rul(self) -> Array:
+        """(N,) time to `end`: 0 on a failure row, and a lower bound for a censored unit."""
+        return self.end[self.unit_of_row] - self.time
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between two rows of a unit."""
+        gaps = np.diff(self.time)[self.position[1:] > 0]
+        return float(np.median(gaps)) if len(gaps) else 1.0
+
+    def rows_of(self, units: Array) -> Array:
+        """Row numbers of these unit numbers, in their order and with their repeats."""
+        lengths = self.lengths[units]
+        shift = self.first_rows[units] - (np.cumsum(lengths) - lengths)
+        return np.arange(lengths.sum()) + np.repeat(shift, lengths)
+
+    def select(self, units: Array) -> "Fleet":
+        if np.array_equal(units, np.arange(len(self))):
+            return self
+        rows = self.rows_of(units)
+        return Fleet(
+            self.units[units],
+            self.lengths[units],
+            self.time[rows],
+            self.values[rows],
+            self.channels,
+            self.end[units],
+            self.failed[units],
+            None if self.stamps is None else self.stamps[rows],
+        )
+
+    def readings(self, channels: Sequence[str]) -> Array:
+        """(N, len(channels)) a copy of these channels."""
+        missing = [name for name in channels if name not in self.channels]
+        if missing:
+            raise UsageError(
+                f"The data has no channel {', '.join(missing)}. It has: {', '.join(self.channels)}."
+            )
+        return self.values[:, [self.channels.index(name) for name in channels]]
+
+    def identify(self, rows: Array) -> pd.DataFrame:
+        """The `unit` and `time` of these rows, as the user knows them."""
+        time = (self.time if self.stamps is None else self.stamps)[rows]
+        if time.dtype.kind == "f" and np.all(time == np.round(time)):
+            time = time.astype(np.int64)
+        return pd.DataFrame({"unit": self.units[self.unit_of_row[rows]], "time": time})
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the content, whatever file it came in."""
+        digest = hashlib.sha256("\0".join([*self.units, *self.channels]).encode())
+        for array in (self.lengths, self.time, self.values, self.end, self.failed):
+            digest.update(np.ascontiguousarray(array, dtype=float).data)
+        return digest.hexdigest()
+
+
+def evenly(rows: Array, most: int) -> Array:
+    """At most `most` of these rows, evenly spaced."""
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]

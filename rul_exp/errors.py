@@ -1,0 +1,33 @@
+"""The exceptions that are reported as a message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """A mistake in a command, a config or a file. The message names the cause and the fix."""
+
+
+class Unsound(UsageError):
+    """Parts that are each valid but do not work together. A sweep skips such a job."""
+
+
+class Diverged(RuntimeError):
+    """Training reached a loss that is not finite."""
+
+
+class Interrupted(BaseException):
+    """SIGINT or SIGTERM. Lightning would turn KeyboardInterrupt into exit 1, and SIGTERM into 0."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(signal_number)
+        self.exit_code = 128 + signal_number
+
+
+def suggest(word: str, options: Iterable[str]) -> str:
+    """A sentence that names the closest of `options`, or all of them if none is close."""
+    choices = list(options)
+    close = get_close_matches(word, choices, n=1)
+    if close:
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."

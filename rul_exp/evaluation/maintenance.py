@@ -1,0 +1,116 @@
+"""What a forecast is worth: run-to-failure units replayed under replacement policies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data import Fleet, Labels
+from rul_exp.errors import UsageError
+from rul_exp.forecast import Forecast
+from rul_exp.parts import NonNegative, Positive
+
+THRESHOLDS = 200
+
+
+@dataclass(frozen=True)
+class Costs:
+    planned_cost: Positive = 1.0
+    failure_cost: Positive = 10.0
+    lead_time: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.failure_cost < self.planned_cost:
+            raise UsageError(
+                "maintenance.failure_cost is below maintenance.planned_cost, so no replacement "
+                "could pay. Swap them, or raise the first."
+            )
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Failed units, with the alarm signal of each: the lowest `lower` or `mean` so far."""
+
+    times: list[Array]
+    signals: list[Array]
+    life: Array
+    weight: Array  #: stands in for the censored units, which cannot be replayed
+
+    @classmethod
+    def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
+        bounds = forecast.interval(0.9)
+        signal = forecast.mean if bounds is None else bounds[0]
+        failed = np.flatnonzero(fleet.failed)
+        rows = [slice(fleet.first_rows[unit], fleet.last_rows[unit] + 1) for unit in failed]
+        return cls(
+            [fleet.time[r] for r in rows],
+            [np.minimum.accumulate(signal[r]) for r in rows],
+            fleet.end[failed],
+            Labels.of(fleet, np.inf, fleet.first_rows[failed]).weight,
+        )
+
+    def take(self, units: slice) -> "Replay":
+        return Replay(self.times[units], self.signals[units], self.life[units], self.weight[units])
+
+    def alarms(self, thresholds: Array) -> Array:
+        """(K, U) the age at which the signal first reaches each threshold; inf if never."""
+        ages = [
+            np.append(time, np.inf)[np.searchsorted(-signal, -thresholds)]
+            for time, signal in zip(self.times, self.signals, strict=True)
+        ]
+        return np.transpose(ages)
+
+
+def outcome(replaced: Array, life: Array, weight: Array, costs: Costs) -> dict[str, Array]:
+    """For replacement ages (..., U). A unit fails unless it is replaced before its failure.
+
+    The cost rate is total cost over total time in service (the renewal-reward theorem).
+    """
+    fails, served = replaced >= life, np.minimum(replaced, life)
+    cost = np.where(fails, costs.failure_cost, costs.planned_cost)
+    return {
+        "cost_rate": cost @ weight / np.maximum(served @ weight, 1e-12),
+        "failures": fails.sum(axis=-1),
+        "life_unused": (life - served) @ weight / weight.sum(),
+    }
+
+
+def choose(replay: Replay, costs: Costs) -> tuple[float, float]:
+    """The forecast threshold and the fixed age with the lowest cost rate on these units.
+
+    The very cheapest setting lies just short of a failure of these particular units. So each policy
+    takes the cheapest after averaging over neighbouring settings.
+    """
+    thresholds = np.linspace(0, max(signal[0] for signal in replay.signals), THRESHOLDS)
+    ages = np.linspace(0, 1.02 * replay.life.max(), THRESHOLDS + 1)[1:]
+
+    def cheapest(replaced: Array) -> int:
+        rates = outcome(replaced, replay.life, replay.weight, costs)["cost_rate"]
+        return int(np.convolve(np.pad(rates, 2, mode="edge"), [1, 2, 3, 2, 1], "valid").argmin())
+
+    by_forecast = cheapest(replay.alarms(thresholds) + costs.lead_time)
+    return float(thresholds[by_forecast]), float(ages[cheapest(ages[:, None])])
+
+
+def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.DataFrame:
+    """One row per policy. In each pair, the first units choose the settings for the second."""
+    by_forecast, by_age, settings = [], [], []
+    for tuning, scored in pairs:
+        threshold, age = choose(tuning, costs)
+        by_forecast.append(scored.alarms(np.array([threshold]))[0] + costs.lead_time)
+        by_age.append(np.full(len(scored.life), age))
+        settings.append((threshold, age))
+    life = np.concatenate([scored.life for _, scored in pairs])
+    weight = np.concatenate([scored.weight for _, scored in pairs])
+    policies = {
+        "run_to_failure": life,
+        "fixed_age": np.concatenate(by_age),
+        "forecast": np.concatenate(by_forecast),
+        "perfect": np.nextafter(life, 0),
+    }
+    table = pd.DataFrame(
+        {name: outcome(at, life, weight, costs) for name, at in policies.items()}
+    ).T
+    table.loc[["forecast", "fixed_age"], "threshold"] = np.mean(settings, axis=0)
+    return table.assign(units=len(life)).astype(float)

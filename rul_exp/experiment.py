@@ -1,0 +1,117 @@
+"""The pipeline: data, features, model and loss, uncertainty, calibrator, evaluation."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray as Array
+
+from rul_exp.calibration import CalibrationSet
+from rul_exp.data import Dataset, Fleet, Labels
+from rul_exp.data.fleet import evenly
+from rul_exp.evaluation.evaluate import Evaluation, Judged, evaluate
+from rul_exp.features import Features, Novelty
+from rul_exp.forecast import Forecast
+from rul_exp.losses import LifeScale
+from rul_exp.plan import Plan
+from rul_exp.predictor import Predictor
+from rul_exp.soundness import check_data, check_parts
+from rul_exp.split import Split
+from rul_exp.training.session import Curve, EpochLogger, Session
+from rul_exp.training.windows import Windows
+
+log = logging.getLogger(__name__)
+
+# More held-out rows than this add time and no precision.
+MOST_HELD_OUT_ROWS = 200_000
+
+
+@dataclass
+class Experiment:
+    """All that can be checked before training has been, once one of these exists."""
+
+    plan: Plan
+    dataset: Dataset
+    split: Split
+    features: Features
+    other_fleets: dict[str, Fleet]
+
+    @classmethod
+    def prepare(cls, plan: Plan) -> "Experiment":
+        check_parts(plan)
+        dataset = plan.source.load(plan.split_seed)
+        split = Split.of(dataset.train, plan)
+        check_data(plan, dataset)
+        features = plan.recipe.make_features()
+        features.fit(dataset.train.select(np.sort(split.train)))
+        others = {name: s.load(plan.split_seed).test for name, s in plan.other_sources.items()}
+        for fleet in others.values():
+            fleet.readings(features.channels_)
+        return cls(plan, dataset, split, features, others)
+
+    def fit(
+        self, checkpoints: Path, on_epoch: EpochLogger | None = None
+    ) -> tuple[Predictor, dict[str, Curve]]:
+        """Train and calibrate. The test units are not read."""
+        from rul_exp.training.trainer import MemberTrainer
+
+        plan, split, fleet, recipe = self.plan, self.split, self.dataset.train, self.plan.recipe
+        inputs, rows = self.features.transform(fleet), fleet.rows_of(split.train)
+        life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step)
+        novelty, sample = Novelty(), evenly(rows, 50_000)
+        novelty.fit(inputs[sample], fleet.unit_of_row[sample])
+
+        session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
+        trainer = MemberTrainer(
+            fleet,
+            Windows.of(fleet, inputs),
+            plan.cap,
+            split.member_train,
+            split.member_val,
+            session,
+        )
+        predictor = Predictor(
+            recipe=recipe,
+            schema=self.dataset.schema,
+            life=life,
+            n_inputs=inputs.shape[1],
+            features=self.features,
+            members=trainer.fit(lambda: recipe.make_member(inputs.shape[1], life)),
+            uncertainty=recipe.make_uncertainty(),
+            calibrator=recipe.make_calibrator(),
+            novelty=novelty,
+            seed=plan.seed,
+            device=plan.hardware.device,
+        )
+
+        def fine_tune(variance_scale: float, epochs: int) -> Forecast:
+            trainer.fine_tune_means(predictor.members, variance_scale, epochs)
+            return self.held_out(predictor, split.calibration).forecast
+
+        if not predictor.calibrator.is_identity:
+            held = self.held_out(predictor, split.calibration)
+            predictor.calibrator.fit(CalibrationSet(held.forecast, held.labels, fine_tune))
+        if caveat := predictor.calibrator.caveat(0.9):
+            log.warning(caveat)
+        return predictor, trainer.curves
+
+    def evaluate(self, predictor: Predictor) -> Evaluation:
+        val = None
+        if len(self.split.member_val[0]):
+            val = self.held_out(predictor, self.split.val)
+            val.forecast = predictor.calibrator.apply(val.forecast)
+        return evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets)
+
+    def held_out(self, predictor: Predictor, units: Array) -> Judged:
+        """The uncalibrated forecast for `units` or, under k-fold, the out-of-fold one."""
+        fleet, folded = self.dataset.train, predictor.uncertainty.out_of_fold
+        groups = self.split.member_val if folded else [units]
+        most = max(int(MOST_HELD_OUT_ROWS / fleet.lengths.mean()), 100) // len(groups) + 1
+        groups = [np.sort(group[:most]) for group in groups]
+        draws = [
+            predictor.draws(fleet.select(group), only=member if folded else None)
+            for member, group in enumerate(groups)
+        ]
+        forecast = predictor.pool(np.concatenate(draws, axis=1))
+        return Judged.at_every_row(fleet.select(np.concatenate(groups)), forecast)

@@ -1,0 +1,9 @@
+"""From a Fleet's readings to one row of model inputs per row, using nothing from later rows."""
+
+from rul_exp.features.age import Age
+from rul_exp.features.base import Features
+from rul_exp.features.history import History
+from rul_exp.features.novelty import Novelty
+from rul_exp.features.scaled import Scaled
+
+__all__ = ["Age", "Features", "History", "Novelty", "Scaled"]

@@ -1,0 +1,21 @@
+"""The contract of a feature set."""
+
+from abc import ABC, abstractmethod
+
+from numpy import ndarray as Array
+
+from rul_exp.data import Fleet
+from rul_exp.parts import Fitted
+
+
+class Features(Fitted, ABC):
+    #: The channels that `transform` reads.
+    channels_: list[str]
+
+    @abstractmethod
+    def fit(self, fleet: Fleet) -> None:
+        """Learn scales and choices from the training units."""
+
+    @abstractmethod
+    def transform(self, fleet: Fleet) -> Array:
+        """(N, F) float32. A row may depend on earlier rows of its unit and on nothing else."""

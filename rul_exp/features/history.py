@@ -1,0 +1,132 @@
+"""Causal summaries of a unit's whole history."""
+
+import logging
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from numpy import ndarray as Array
+from pydantic import Field
+
+from rul_exp.data import Fleet
+from rul_exp.data.fleet import evenly
+from rul_exp.features.scaled import Scaled
+from rul_exp.parts import Positive
+from rul_exp.survival import censored_quantiles
+
+log = logging.getLogger(__name__)
+
+LARGEST_Z = 10.0
+LEAST_MEMORY = 0.03
+
+
+class History(Scaled):
+    """For each signal: its level, its drift from the unit's own start, and its trends; then age.
+
+    With z a z-score within its operating regime, e_k its exponential average over `scales[k]`
+    lives, and b its mean over the first `baseline` lives of the unit:
+
+        level e_0,   drift e_0 - b,   trends 2 (e_k - e_(k+1))
+
+    A life is the Kaplan-Meier median of the training units. The averages are weighted by time, so
+    rows may be irregular. They are not rescaled, so what is mostly noise stays small.
+    """
+
+    def __init__(
+        self,
+        channels: list[str] | None = None,
+        scales: Annotated[list[Positive], Field(min_length=1)] | None = None,
+        baseline: Positive = 0.15,
+    ) -> None:
+        super().__init__(channels)
+        self.scales, self.baseline = scales or [0.03, 0.12, 0.4], baseline
+
+    def fit(self, fleet: Fleet) -> None:
+        super().fit(fleet)
+        starts = fleet.time[fleet.first_rows]
+        median = censored_quantiles(fleet.end - starts, fleet.failed, np.array([0.5]))[0]
+        self.life_ = max(float(median), fleet.step)
+        self.latest_start_ = float(starts.max())
+        self.age_mean_, self.age_std_ = float(fleet.time.mean()), float(fleet.time.std()) or 1.0
+        self._fit_signals(fleet)
+
+    def transform(self, fleet: Fleet) -> Array:
+        late = fleet.time[fleet.first_rows] > self.latest_start_ + self.baseline * self.life_
+        if late.any():
+            log.warning(
+                "The early rows of %d of %d units are missing (first: %s). Their first rows are "
+                "taken as healthy, so their remaining life may be overstated. Give whole histories.",
+                late.sum(),
+                len(fleet),
+                fleet.units[late][0],
+            )
+        regime = self.regime(fleet)
+        signals = self._z_scores(fleet, regime) @ self.mixing_
+        n_rows, n_signals = signals.shape
+        n_blocks, n_regimes = len(self.scales) + 1, len(self.centres_)
+        features = np.empty((n_rows, n_blocks * n_signals + n_regimes), dtype=np.float32)
+
+        lives = (fleet.time - fleet.time[fleet.first_rows][fleet.unit_of_row]) / self.life_
+        gains = self._gains(fleet, lives)
+        for rows, means in running_means(fleet, signals, gains):
+            start, averages = means[:, :1], means[:, 1:]
+            trends = 2 * (averages[:, :-1] - averages[:, 1:])
+            blocks = np.concatenate([averages[:, :1], averages[:, :1] - start, trends], axis=1)
+            features[rows, : n_blocks * n_signals] = blocks.reshape(len(rows), -1)
+
+        # The share of its life that a unit has spent in each regime, for fleets where load wears.
+        for r in range(1, n_regimes):
+            visits = np.cumsum(regime == r)
+            visits -= (visits - (regime == r))[fleet.first_rows][fleet.unit_of_row]
+            features[:, -1 - r] = visits / (fleet.position + 1)
+        features[:, -1] = (fleet.time - self.age_mean_) / self.age_std_
+        return features
+
+    def _z_scores(self, fleet: Fleet, regime: Array) -> Array:
+        return self.scale(fleet, regime).clip(-LARGEST_Z, LARGEST_Z)
+
+    def _fit_signals(self, fleet: Fleet) -> None:
+        """Keep the channels with memory as signals, less what the others explain of them.
+
+        A channel that is unrelated to its own last value cannot hold a state of health. It may be
+        a load or the weather, whose effect on the signals is noise worth removing.
+        """
+        z = self._z_scores(fleet, self.regime(fleet))
+        rows = evenly(np.flatnonzero(fleet.position > 0), 100_000)
+        now, before = z[rows].astype(float), z[rows - 1].astype(float)
+        memory = (now * before).sum(axis=0) / np.maximum((now**2).sum(axis=0), 1e-12)
+        signal = memory > LEAST_MEMORY
+        if not signal.any():
+            signal[:] = True
+        mixing = np.eye(z.shape[1])[:, signal]
+        if not signal.all():
+            change = now - before
+            mixing[~signal] = -np.linalg.lstsq(change[:, ~signal], change[:, signal], rcond=None)[0]
+            names = [name for name, kept in zip(self.inputs_, signal, strict=True) if not kept]
+            log.info("Channels without memory, used only to denoise the rest: %s", ", ".join(names))
+        spread = (z[evenly(np.arange(len(z)), 100_000)] @ mixing).std(axis=0)
+        self.mixing_ = (mixing / np.maximum(spread, 0.05)).astype(np.float32)
+
+    def _gains(self, fleet: Fleet, lives: Array) -> Array:
+        """(N, 1 + scales): the weight of each row in the baseline and in each average at that row.
+
+        For an average that is 1 / sum over rows i so far of exp(-(t - t_i) / scale).
+        """
+        gains = np.empty((len(lives), 1 + len(self.scales)), dtype=np.float32)
+        gains[:, 0] = (lives <= self.baseline) / (fleet.position + 1)
+        for first, last in zip(fleet.first_rows, fleet.last_rows + 1, strict=True):
+            exponent = lives[first:last, None] / np.array(self.scales)
+            gains[first:last, 1:] = np.exp(exponent - np.logaddexp.accumulate(exponent))
+        return gains
+
+
+def running_means(fleet: Fleet, values: Array, gains: Array) -> Iterator[tuple[Array, Array]]:
+    """m += gain (value - m), for all units at once: yields rows (n,) and their means (n, K, C)."""
+    longest_first = np.argsort(-fleet.lengths, kind="stable")
+    first_rows = fleet.first_rows[longest_first]
+    still_going = np.searchsorted(-fleet.lengths[longest_first], -np.arange(fleet.lengths.max()))
+    means = np.zeros((len(fleet), gains.shape[1], values.shape[1]), dtype=np.float32)
+    for position, n in enumerate(still_going):
+        rows = first_rows[:n] + position
+        means[:n] += gains[rows, :, None] * (values[rows, None] - means[:n])
+        yield rows, means[:n]

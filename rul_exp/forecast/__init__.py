@@ -1,0 +1,19 @@
+"""Batches of predictive distributions: all that metrics, calibrators and decisions ever see."""
+
+from rul_exp.forecast.base import Distribution, Forecast, IntervalForecast, PointForecast
+from rul_exp.forecast.families import Family, InverseGaussian, Normal, Weibull
+from rul_exp.forecast.mixture import Mixture
+from rul_exp.forecast.quantiles import QuantileForecast
+
+__all__ = [
+    "Distribution",
+    "Family",
+    "Forecast",
+    "IntervalForecast",
+    "InverseGaussian",
+    "Mixture",
+    "Normal",
+    "PointForecast",
+    "QuantileForecast",
+    "Weibull",
+]

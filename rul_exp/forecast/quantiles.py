@@ -1,0 +1,66 @@
+"""A distribution given by some of its quantiles."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray as Array
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from rul_exp.forecast.base import Distribution, Parts
+from rul_exp.forecast.families import LOG_2PI
+
+
+class QuantileForecast(Distribution):
+    """Quantiles `values` (K, N) at increasing `levels` (K,), with K >= 2.
+
+    Between and beyond them the quantile is linear in Phi^-1(level), which is exact for a Gaussian
+    and gives Gaussian tails. That is too weak a basis for a density unless the quantiles are many
+    and distinct, which the maker declares with `has_density`. A calibrator passes the `mean` of the
+    forecast that it recalibrates.
+    """
+
+    def __init__(
+        self,
+        levels: Array,
+        values: Array,
+        cap: float,
+        parts: Parts | None = None,
+        mean: Array | None = None,
+        has_density: bool = False,
+    ) -> None:
+        super().__init__(cap, parts)
+        self.probits, self.values = ndtri(levels), values
+        self.has_density = has_density
+        self._mean = mean
+
+    @cached_property
+    def mean(self) -> Array:
+        if self._mean is not None:
+            return self._mean
+        levels = (np.arange(200) + 0.5) / 200
+        total = sum(self.clip(self.unclipped_quantile(level)) for level in levels)
+        return self.clip(np.asarray(total / len(levels)))
+
+    def unclipped_quantile(self, level: float) -> Array:
+        z = ndtri(level)
+        k = int(np.clip(np.searchsorted(self.probits, z) - 1, 0, len(self.probits) - 2))
+        share = (z - self.probits[k]) / (self.probits[k + 1] - self.probits[k])
+        return self.values[k] + share * (self.values[k + 1] - self.values[k])
+
+    def _probit(self, life: Array) -> tuple[Array, Array]:
+        """Phi^-1(F(life)) and its slope."""
+        k = np.clip((self.values <= life).sum(axis=0) - 1, 0, len(self.probits) - 2)
+        rows = np.arange(self.values.shape[1])
+        left, right = self.values[k, rows], self.values[k + 1, rows]
+        slope = np.diff(self.probits)[k] / np.maximum(right - left, 1e-9)
+        return self.probits[k] + slope * (life - left), slope
+
+    def unclipped_cdf(self, life: Array) -> Array:
+        return ndtr(self._probit(life)[0])
+
+    def log_prob(self, life: Array) -> Array:
+        if not self.has_density:
+            return super().log_prob(life)
+        z, slope = self._probit(life)
+        density = -0.5 * (z**2 + LOG_2PI) + np.log(slope)
+        return np.select([life >= self.cap, life <= 0], [log_ndtr(-z), log_ndtr(z)], density)

@@ -1,0 +1,94 @@
+"""The contract of a loss."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+import torch
+from numpy import ndarray as Array
+from torch import Tensor, nn
+
+from rul_exp.data import Labels
+from rul_exp.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class LifeScale:
+    """Sizes of remaining life in the training fleet, in the data's unit of time."""
+
+    span: float = 1.0  #: a long remaining life; networks predict multiples of it
+    cap: float = np.inf
+    zero: float = 0.5  #: what a label of 0 counts as where a density needs a positive life
+
+    @classmethod
+    def of(cls, labels: Labels, step: float) -> "LifeScale":
+        return cls(max(float(np.quantile(labels.rul, 0.95)), step), labels.cap, step / 2)
+
+
+class Targets(NamedTuple):
+    """`Labels` as tensors, each (N,)."""
+
+    rul: Tensor
+    known: Tensor
+    exact: Tensor
+
+    @classmethod
+    def of(cls, labels: Labels) -> "Targets":
+        rul = torch.as_tensor(labels.rul, dtype=torch.float32)
+        return cls(rul, torch.as_tensor(labels.known), torch.as_tensor(labels.exact))
+
+    def at(self, rows: Tensor) -> "Targets":
+        return Targets(*(column[rows] for column in self))
+
+    def to(self, device: torch.device) -> "Targets":
+        return Targets(*(column.to(device) for column in self))
+
+
+class Loss(nn.Module, ABC):
+    """outputs (N, n_outputs) -> decode -> parameters (N, P) -> objective, or forecast.
+
+    Parameters and targets are in the data's unit of time, whatever the network's own scale.
+    """
+
+    n_outputs: int = 1
+    kind: ClassVar[Literal["point", "interval", "quantiles", "gaussian", "density"]]
+    #: Whether the objective has a term for a label that is only a lower bound.
+    handles_censoring: ClassVar[bool] = False
+    #: Which units `refit` is given after each epoch.
+    refits_on: ClassVar[Literal["train", "val"] | None] = None
+
+    def __init__(self, life: LifeScale) -> None:
+        super().__init__()
+        self.life = life
+
+    @abstractmethod
+    def decode(self, outputs: Tensor) -> Tensor:
+        """Constrain the outputs. Column 0 is the location, or the lowest bound."""
+
+    @abstractmethod
+    def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
+        """The loss of each row, (N,)."""
+
+    @abstractmethod
+    def forecast(self, draws: Array) -> Forecast:
+        """Pool D draws of the parameters, (D, N, P)."""
+
+    def validation(self, parameters: Tensor, targets: Targets) -> Tensor:
+        """The score that picks the best epoch. It must mean the same in every epoch."""
+        return self.objective(parameters, targets)
+
+    def refit(self, parameters: Tensor, targets: Targets) -> bool:
+        """Update what gradients do not. Returns true once that has settled, to end training."""
+        return False
+
+    def figures(self) -> dict[str, float]:
+        """Learned numbers to log each epoch."""
+        return {}
+
+    def location(self, output: Tensor) -> Tensor:
+        """A life that starts in the middle of the labels' range."""
+        return self.life.span * (output + 0.5)
+
+    def positive(self, output: Tensor, floor: float = 1e-3) -> Tensor:
+        return self.life.span * (nn.functional.softplus(output) + floor)

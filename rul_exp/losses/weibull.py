@@ -1,0 +1,40 @@
+"""The Weibull likelihood."""
+
+import torch
+from numpy import ndarray as Array
+from torch import Tensor
+
+from rul_exp.forecast import Forecast, Mixture, Weibull
+from rul_exp.losses.base import Loss, Targets
+
+SHAPES = (0.5, 30.0)
+LARGEST_LOG_HAZARD = 5.0
+
+
+class WeibullLoss(Loss):
+    """H - log h for a failure and H alone for a censored or capped label.
+
+    H = (r / scale)^shape is the cumulative hazard and h its derivative. The network gives both
+    parameters. Past log H = 5, where survival is under 1e-64, H continues as its tangent in log H,
+    so that one bad row cannot overflow a batch.
+    """
+
+    n_outputs = 2
+    kind = "density"
+    handles_censoring = True
+
+    def decode(self, outputs: Tensor) -> Tensor:
+        scale = self.positive(5 * outputs[:, 0] + 2.5, floor=1e-2) / 5
+        shape = SHAPES[0] + (SHAPES[1] - SHAPES[0]) * (outputs[:, 1] - 3).sigmoid()
+        return torch.stack([scale, shape], dim=1)
+
+    def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
+        scale, shape = parameters.unbind(dim=1)
+        r = torch.where(targets.rul > 0, targets.rul, self.life.zero)
+        log_total = shape * (r / scale).log()
+        guarded = log_total.clamp(max=LARGEST_LOG_HAZARD)
+        total = guarded.exp() * (1 + log_total - guarded)
+        return total - targets.exact * (log_total + (shape / r).log())
+
+    def forecast(self, draws: Array) -> Forecast:
+        return Mixture(Weibull(draws[..., 0], draws[..., 1]), self.life.cap, self.life.zero)

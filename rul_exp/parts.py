@@ -1,0 +1,82 @@
+"""Building a part (a network, a loss, ...) from its spec: `{"_target_": class, **options}`.
+
+Options are checked against the annotations of the constructor, so a part states its ranges once.
+"""
+
+import importlib
+import inspect
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from rul_exp.errors import UsageError, suggest
+
+T = TypeVar("T")
+Spec = dict[str, Any]
+
+Count = Annotated[int, Field(ge=1)]
+Whole = Annotated[int, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+def build(key: str, spec: Spec, base: type[T], **supplied: Any) -> T:
+    """Make the part that the config names under `key`; `supplied` comes from the pipeline."""
+    target = spec.get("_target_")
+    cls: Any = base if target is None else _locate(key, target)
+    if not (inspect.isclass(cls) and issubclass(cls, base)):
+        raise UsageError(f"{key}._target_={target} must name a subclass of {base.__name__}.")
+    parameters = inspect.signature(cls).parameters
+    allowed = [name for name in parameters if name not in supplied]
+    hints = get_type_hints(cls.__init__, include_extras=True)
+    options = {}
+    for name, value in spec.items():
+        if name == "_target_":
+            continue
+        if name not in allowed:
+            advice = suggest(name, allowed) if allowed else "It takes none."
+            raise UsageError(f"{key}.{name} is not an option of {cls.__name__}. {advice}")
+        options[name] = checked(f"{key}.{name}", value, hints.get(name, Any))
+    for name in allowed:
+        if name not in options and parameters[name].default is inspect.Parameter.empty:
+            raise UsageError(f"{cls.__name__} needs a value for {key}.{name}.")
+    return cls(**supplied, **options)
+
+
+def checked(key: str, value: Any, annotation: Any) -> Any:
+    """`value` as the annotated type, or an error that names the key and the valid range."""
+    try:
+        return TypeAdapter(annotation, config={"coerce_numbers_to_str": True}).validate_python(
+            value
+        )
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].replace("Input should", "it should")
+        raise UsageError(f"{key}={value} is not valid: {reason}.") from None
+
+
+def _locate(key: str, target: str) -> Any:
+    module, _, name = target.rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise UsageError(
+            f"{key}._target_={target} cannot be imported ({error}). "
+            "Install its package or put its folder on PYTHONPATH."
+        ) from None
+
+
+class Fitted:
+    """A part that learns from data without being a network.
+
+    As in scikit-learn, what it learns goes into attributes that end in an underscore. Those are
+    saved with the model, so each must be a NumPy array or a JSON value.
+    """
+
+    def state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: value for name, value in state.items() if name.endswith("_")})

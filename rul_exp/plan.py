@@ -1,0 +1,73 @@
+"""A composed config as checked, plain objects. Nothing below this sees the config."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from rul_exp.data import Source
+from rul_exp.errors import UsageError, suggest
+from rul_exp.evaluation.maintenance import Costs
+from rul_exp.parts import Count, Fraction, Positive, Spec, build, checked
+from rul_exp.predictor import Recipe
+from rul_exp.training.settings import Fit, Hardware
+
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+PARTS = ("features", "model", "loss", "uncertainty", "calibrator")
+SECTIONS = ("data", "fit", "trainer", "maintenance", "ood", "tracking")
+SETTINGS = ("seed", "objective", "threads", "skip_finished")
+# Keys under `data` that every source shares, and that are not passed to it.
+PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "split_seed", "channel_sets")
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: Source
+    cap: float
+    val_fraction: float
+    calibration_fraction: float
+    split_seed: int
+    recipe: Recipe
+    fit: Fit
+    hardware: Hardware
+    costs: Costs
+    other_sources: dict[str, Source]
+    seed: int
+    threads: int | None
+    objective: str
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "Plan":
+        known = (*PARTS, *SECTIONS, *SETTINGS)
+        for name in config:
+            if name not in known:
+                raise UsageError(f"{name} is not an option. {suggest(name, known)}")
+        objective = checked("objective", config["objective"], str)
+        if not objective.startswith("val/"):
+            raise UsageError(
+                f"objective={objective} would let test units steer a sweep. Use a val/ metric."
+            )
+        data = config["data"]
+        return cls(
+            source=_source("data", data),
+            cap=checked("data.cap", data["cap"], Positive | None) or math.inf,
+            val_fraction=checked("data.val_fraction", data["val_fraction"], Fraction),
+            calibration_fraction=checked(
+                "data.calibration_fraction", data["calibration_fraction"], Fraction
+            ),
+            seed=checked("seed", config["seed"], Seed),
+            split_seed=checked("data.split_seed", data["split_seed"], Seed),
+            recipe=Recipe(**{name: config[name] for name in PARTS}),
+            fit=build("fit", config["fit"], Fit),
+            hardware=Hardware.from_config(config["trainer"]),
+            costs=build("maintenance", config["maintenance"], Costs),
+            other_sources={n: _source(f"ood.{n}", s) for n, s in config.get("ood", {}).items()},
+            threads=checked("threads", config["threads"], Count | None),
+            objective=objective,
+        )
+
+
+def _source(key: str, spec: Spec) -> Source:
+    options = {name: value for name, value in spec.items() if name not in PROTOCOL}
+    return build(key, options, Source)  # type: ignore[type-abstract]

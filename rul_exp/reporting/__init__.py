@@ -1,0 +1,1 @@
+"""Plots, the run report and the comparison of runs."""

@@ -1,0 +1,23 @@
+"""CSV that a spreadsheet can open safely."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from rul_exp.atomic import replacing
+from rul_exp.errors import UsageError
+
+FORMULA = r"[=+\-@\t\r]"
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for name in table.select_dtypes(include=["object", "string"]):
+        text = table[name].astype("string")
+        table[name] = text.mask(text.str.match(FORMULA).fillna(False), "'" + text)
+    try:
+        with replacing(path) as scratch:
+            table.to_csv(scratch, index=False, float_format="%.15g", lineterminator="\n")
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

@@ -1,0 +1,1 @@
+"""The edge: Hydra, run folders and sweeps."""

@@ -1,0 +1,197 @@
+"""One run, from a composed config to a folder of results and an MLflow run."""
+
+import hashlib
+import json
+import logging
+import math
+import os
+import platform
+import shlex
+import shutil
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from rul_exp import __version__
+from rul_exp.errors import Diverged, Unsound, UsageError, suggest
+from rul_exp.experiment import Experiment
+from rul_exp.parts import checked
+from rul_exp.plan import Plan
+from rul_exp.reporting.results import print_summary, write_results
+from rul_exp.runner.console import collecting_warnings
+from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
+from rul_exp.runner.mistakes import flatten
+from rul_exp.runner.record import INCIDENTAL, Record
+from rul_exp.runner.sweep import Sweep
+from rul_exp.storage import save_predictor
+from rul_exp.tracking import Run, Store
+
+log = logging.getLogger(__name__)
+
+LIBRARIES = "torch pytorch-lightning hydra-core mlflow numpy pandas scikit-learn scipy".split()
+ALL_THREADS = torch.get_num_threads()
+
+
+class Job:
+    def __init__(
+        self,
+        config: dict[str, Any],
+        choices: dict[str, Any],
+        args: list[str],
+        folder: Path,
+        sweep: Sweep | None,
+    ) -> None:
+        self.config, self.folder, self.sweep = config, folder, sweep
+        self.started = time.monotonic()
+        params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
+        tracking = checked("tracking", config["tracking"], dict[str, str | None])
+        self.record = Record(
+            name=tracking["name"] or run_name(choices, args, config["seed"]),
+            experiment=checked("tracking.experiment", tracking["experiment"], str),
+            fingerprint="",
+            params=choices | params,
+            args=args,
+            cwd=os.getcwd(),
+            versions={"rul-exp": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in LIBRARIES},
+        )
+
+    def run(self) -> float:
+        """Returns the objective, for a sweeper."""
+        try:
+            with collecting_warnings() as notes:
+                folder = self._run(notes)
+        except Unsound as reason:
+            if self.sweep is None:
+                raise
+            log.warning("Skipped: %s", reason)
+            self._tell_sweep("SKIPPED", reason=str(reason))
+            return math.nan
+        except Exception as error:
+            if not isinstance(error, UsageError | Diverged):
+                log.exception("%s failed", self.record.name)
+            elif self.sweep:
+                log.error("%s failed: %s", self.record.name, error)
+            status = "INVALID" if isinstance(error, UsageError) else "FAILED"
+            self._tell_sweep(status, reason=str(error))
+            raise
+        self._tell_sweep("FINISHED", result=str(folder))
+        metrics = json.loads((folder / "metrics.json").read_bytes())
+        objective = self.config["objective"]
+        if objective not in metrics and "val/n" in metrics:
+            log.warning("There is no objective %s. %s", objective, suggest(objective, metrics))
+        return float(metrics.get(objective, math.nan))
+
+    def _run(self, notes: list[str]) -> Path:
+        experiment = self._prepare()
+        record, store = self.record, Store()
+        earlier = earlier_attempt(self.folder, record.fingerprint)
+        if checked("skip_finished", self.config["skip_finished"], bool):
+            here = self.folder if earlier and earlier.status == "FINISHED" else None
+            if done := here or store.finished_folder(record.experiment, record.fingerprint):
+                log.info("%s is finished already, in %s", record.name, done)
+                return done
+        resuming = earlier is not None and earlier.status != "FINISHED"
+        if earlier and resuming:
+            log.info("Resuming %s from its checkpoints", record.name)
+            record.run_id, record.seconds = earlier.run_id, earlier.seconds
+        run = self._open(store)
+        if not resuming:
+            set_aside(self.folder)
+        try:
+            self._save("RUNNING")
+            self._train(experiment, run, notes)
+        except BaseException as error:
+            self._save("FAILED" if isinstance(error, Exception) else "KILLED")
+            run.end(record.status, error)
+            if record.status == "KILLED" and not self.sweep:
+                log.warning("Interrupted. Continue with: rul-exp resume %s", _quoted(self.folder))
+            raise
+        return self.folder
+
+    def _prepare(self) -> Experiment:
+        try:
+            plan = Plan.from_config(self.config)
+            torch.set_num_threads(plan.threads or ALL_THREADS)
+            experiment = Experiment.prepare(plan)
+        except Exception as error:
+            if self.sweep and not isinstance(error, Unsound):
+                self._open(Store()).end("FAILED", error)
+            raise
+        self.record.protocol = describe(experiment)
+        self.record.fingerprint = fingerprint(self.record.decisive_params(), experiment)
+        return experiment
+
+    def _open(self, store: Store) -> Run:
+        if self.sweep:
+            self.record.parent_id = self.sweep.parent(store, self.record.experiment)
+        return store.open_run(self.record, self.folder)
+
+    def _train(self, experiment: Experiment, run: Run, notes: list[str]) -> None:
+        protocol = self.record.protocol
+        log.info("%s: %s, on %s", self.record.name, protocol["units"], protocol["device"])
+        self._tell_sweep("RUNNING")
+        predictor, curves = experiment.fit(self.folder / CHECKPOINTS, run.log_epoch)
+        save_predictor(predictor, self.folder / "model")
+        evaluation = experiment.evaluate(predictor)
+        write_results(self.folder, self.record, experiment, predictor, evaluation, curves, notes)
+        # The results are whole on disk, whatever happens to the store from here on.
+        self._save("FINISHED")
+        if not run.finish(self.folder):
+            log.warning(
+                "The results are on disk. Log them with: rul-exp log %s", _quoted(self.folder)
+            )
+        shutil.rmtree(self.folder / CHECKPOINTS, ignore_errors=True)
+        if not self.sweep:
+            print_summary(self.folder, self.record, evaluation.metrics)
+
+    def _save(self, status: str) -> None:
+        now = time.monotonic()
+        self.record.status, self.record.seconds = status, self.record.seconds + now - self.started
+        self.started = now
+        self.record.write(self.folder)
+
+    def _tell_sweep(self, status: str, **details: str) -> None:
+        if self.sweep:
+            self.sweep.report(self.folder, self.record.name, status, **details)
+
+
+def run_name(choices: dict[str, Any], args: list[str], seed: object) -> str:
+    """As in `concrete_lstm fd003 loss=quantile seed=0`."""
+    leading = ["experiment" if choices.get("experiment") else "model", "data"]
+    hidden = (*(f"{group}=" for group in leading), "seed=", "-", "data.path=", *INCIDENTAL)
+    others = [arg for arg in args if "=" in arg and not arg.startswith(hidden)]
+    return " ".join([*(str(choices[group]) for group in leading), *others, f"seed={seed}"])[:200]
+
+
+def fingerprint(params: dict[str, Any], experiment: Experiment) -> str:
+    fleets = [experiment.dataset.train, experiment.dataset.test, *experiment.other_fleets.values()]
+    content = json.dumps([params, [f.checksum for f in fleets], __version__], sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()
+
+
+def describe(experiment: Experiment) -> dict[str, Any]:
+    """The protocol: what must agree for two runs to be comparable, and how the units were used."""
+    dataset, split, plan = experiment.dataset, experiment.split, experiment.plan
+    sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
+    units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
+    checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
+    return {
+        "units": f"{', '.join(units)} and {len(dataset.test)} test units",
+        "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
+        "cap": plan.cap if math.isfinite(plan.cap) else None,
+        "time_unit": dataset.schema.time_unit,
+        "scored": f"{'the last row' if dataset.truncated_test else 'every row'} of each test unit",
+        "simulated": dataset.simulated,
+        "device": plan.hardware.device.type,
+        "threads": torch.get_num_threads(),
+        "data_checksum": hashlib.sha256(checksums.encode()).hexdigest(),
+        "test_checksum": dataset.test.checksum,
+    }
+
+
+def _quoted(folder: Path) -> str:
+    return shlex.quote(os.path.relpath(folder))

@@ -1,0 +1,57 @@
+"""`run.json`: what a run was, and how far it got."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from rul_exp.atomic import write_json
+from rul_exp.errors import UsageError
+
+RECORD = "run.json"
+# These change how a run is carried out, and not its result.
+INCIDENTAL = (
+    "tracking.",
+    "skip_finished",
+    "objective",
+    "threads",
+    "trainer.enable_progress_bar",
+    "data.mirrors",
+    "data.max_megabytes",
+)
+
+
+@dataclass
+class Record:
+    name: str
+    experiment: str
+    #: A hash of the config and the data. Runs with the same one give the same result.
+    fingerprint: str
+    #: The option chosen in each group, and every config value by its dotted key.
+    params: dict[str, Any]
+    #: The command line that repeats this run alone, and where it was typed.
+    args: list[str]
+    cwd: str
+    protocol: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    status: str = "RUNNING"
+    run_id: str | None = None
+    parent_id: str | None = None
+    seconds: float = 0.0
+    format_version: int = 1
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record":
+        try:
+            content = json.loads((folder / RECORD).read_bytes())
+            return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
+        except FileNotFoundError:
+            raise UsageError(f"{folder} is not a run folder: it has no {RECORD}.") from None
+        except (ValueError, TypeError) as error:
+            raise UsageError(f"{folder / RECORD} is damaged ({error}).") from None
+
+    def decisive_params(self) -> dict[str, Any]:
+        return {key: value for key, value in self.params.items() if not key.startswith(INCIDENTAL)}
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / RECORD, asdict(self))

@@ -1,0 +1,75 @@
+"""What the jobs of a sweep share, through files: they may run on other machines."""
+
+import json
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from hydra.experimental.callback import Callback
+
+from rul_exp.atomic import write_json
+
+if TYPE_CHECKING:
+    from rul_exp.tracking import Store
+
+SWEEP = "sweep.json"
+# What `rul-exp resume` adds to a command. It is the same sweep with or without them.
+RESUMING = ("hydra.sweep.dir=", "skip_finished=")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    folder: Path
+
+    def read(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / SWEEP).read_bytes()))
+
+    def start(self, args: list[str]) -> None:
+        """Forget the outcomes of an earlier launch, and its parent run unless this repeats it."""
+        args = [arg for arg in args if not arg.startswith(RESUMING)]
+        earlier = self.read() if (self.folder / SWEEP).exists() else {}
+        parent = earlier.get("parent_id") if earlier.get("args") == args else None
+        shutil.rmtree(self.folder / ".jobs", ignore_errors=True)
+        write_json(self.folder / SWEEP, {"args": args, "cwd": os.getcwd(), "parent_id": parent})
+
+    def parent(self, store: "Store", experiment: str) -> str:
+        """The id of the parent run, which the first job to ask creates."""
+        from filelock import FileLock
+
+        with FileLock(self.folder / ".lock"):
+            state = self.read()
+            name = " ".join(
+                ["sweep", *(a for a in state["args"] if not a.startswith(("-", "hydra")))]
+            )
+            state["parent_id"] = store.open_parent(experiment, name[:200], state["parent_id"])
+            write_json(self.folder / SWEEP, state)
+        return str(state["parent_id"])
+
+    def report(self, job: Path, name: str, status: str, **details: str) -> None:
+        """`status` is RUNNING, FINISHED, SKIPPED (unsound), INVALID (bad input) or FAILED."""
+        relative = os.path.relpath(job, self.folder)
+        if "result" in details:
+            details["result"] = os.path.relpath(details["result"], self.folder)
+        outcome = {"job": relative, "name": name, "status": status, **details}
+        write_json(self.folder / ".jobs" / f"{relative.replace(os.sep, '_')}.json", outcome)
+
+    def outcomes(self) -> list[dict[str, str]]:
+        paths = sorted(self.folder.glob(".jobs/*.json"), key=lambda p: (len(p.name), p.name))
+        return [json.loads(path.read_bytes()) for path in paths]
+
+    def results(self) -> list[Path]:
+        """The folder of each finished job. That of a job skipped as finished may lie elsewhere."""
+        return [self.folder / o["result"] for o in self.outcomes() if o["status"] == "FINISHED"]
+
+
+class SweepStart(Callback):
+    """Hydra chooses a sweep's folder and does not return it, so it is caught here."""
+
+    current: ClassVar[Sweep | None] = None
+
+    def on_multirun_start(self, config: Any, **kwargs: Any) -> None:
+        SweepStart.current = Sweep(Path(config.hydra.sweep.dir).resolve())
+        SweepStart.current.start(sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Fitting networks. Only `loop` imports Lightning, so that predicting does not pay for it."""

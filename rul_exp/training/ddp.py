@@ -1,0 +1,49 @@
+"""Lightning's DDP for the processes of one machine."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import torch
+from pytorch_lightning.strategies import DDPStrategy
+
+
+class LocalDdp(DDPStrategy):
+    """Spawned processes that meet through a file and talk over loopback.
+
+    Lightning's default would run the whole command again in each process, giving one MLflow run
+    each, and would listen on every network interface.
+    """
+
+    def __init__(self, meeting_point: Path) -> None:
+        super().__init__(start_method="spawn", broadcast_buffers=False)
+        self.meeting_point = meeting_point
+        self.threads = torch.get_num_threads()
+
+    def setup_distributed(self) -> None:
+        loopback = "lo0" if sys.platform == "darwin" else "lo"
+        os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+        self.set_world_ranks()
+        torch.set_num_threads(max(self.threads // self.world_size, 1))
+        torch.distributed.init_process_group(
+            self._get_process_group_backend(),
+            init_method=self.meeting_point.as_uri(),
+            rank=self.global_rank,
+            world_size=self.world_size,
+        )
+        super().setup_distributed()
+
+
+@contextmanager
+def local_ddp(devices: int) -> Iterator[DDPStrategy | str]:
+    """The Trainer's `strategy` for this many devices."""
+    if devices == 1:
+        yield "auto"
+        return
+    # No port is used, but Lightning would bind one on every interface to find a free one.
+    os.environ.setdefault("MASTER_PORT", "0")
+    with tempfile.TemporaryDirectory() as folder:
+        yield LocalDdp(Path(folder) / "rendezvous")

@@ -1,0 +1,164 @@
+"""The one LightningModule, and the function that trains any Task with it."""
+
+import copy
+import logging
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from torch import Tensor
+from tqdm import tqdm
+
+from rul_exp.atomic import replacing
+from rul_exp.errors import Diverged
+from rul_exp.training.ddp import local_ddp
+from rul_exp.training.session import Curve, Progress, Session
+from rul_exp.training.tasks import Task
+
+
+def train(task: Task, session: Session) -> Curve:
+    """Train, from the checkpoint if there is one, and leave the kept weights in `task`."""
+    progress = Progress.read(session.checkpoint)
+    if not progress.done:
+        for name in ("pytorch_lightning", "lightning_fabric"):
+            logging.getLogger(name).setLevel(logging.WARNING)
+        hardware, learner = session.hardware, Learner(task, session, progress)
+        with warnings.catch_warnings(), local_ddp(hardware.devices) as strategy:
+            warnings.filterwarnings("ignore", module="pytorch_lightning")
+            options = {"enable_model_summary": False, "default_root_dir": session.folder}
+            pl.Trainer(
+                max_epochs=hardware.max_epochs - len(progress.curve),
+                accelerator=hardware.device.type,
+                devices=hardware.devices,
+                strategy=strategy,
+                # Or Lightning takes each job of a SLURM sweep for one rank of a shared training.
+                plugins=[LightningEnvironment()],
+                logger=False,
+                enable_checkpointing=False,
+                enable_progress_bar=False,
+                **options | {"gradient_clip_val": session.fit.clip_norm} | hardware.extra,
+            ).fit(learner)
+        progress = Progress.read(session.checkpoint)
+    task.cpu().load_state_dict(progress.kept)
+    return progress.curve
+
+
+class Batches:
+    """Row numbers (K, B), a whole batch at a time, in an order that only the epoch decides."""
+
+    def __init__(self, learner: "Learner") -> None:
+        self.learner, fit = learner, learner.session.fit
+        longest = max(len(rows) for rows in learner.task.rows)
+        self.size = max(min(fit.batch_size, longest), 2 * learner.session.hardware.devices)
+        self.steps = fit.steps_per_epoch or math.ceil(longest / self.size)
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[Tensor]:
+        learner, needed = self.learner, self.steps * self.size
+        rng = np.random.default_rng([learner.session.seed, len(learner.progress.curve)])
+        orders = []
+        for rows in learner.task.rows:
+            whole, rest = divmod(needed, len(rows))
+            shuffles = [rng.permutation(len(rows)) for _ in range(whole)]
+            orders.append(rows[np.concatenate([*shuffles, rng.choice(len(rows), rest, False)])])
+        batches = torch.stack(orders).view(len(orders), self.steps, self.size).transpose(0, 1)
+        # Processes share each batch, so that DDP changes the speed and not the optimisation.
+        yield from batches[..., learner.global_rank :: learner.trainer.world_size].contiguous()
+
+
+class Learner(pl.LightningModule):
+    def __init__(self, task: Task, session: Session, progress: Progress) -> None:
+        super().__init__()
+        self.task, self.session, self.progress = task, session, progress
+        self.batches = Batches(self)
+        if progress.weights:
+            task.load_state_dict(progress.weights)
+
+    def train_dataloader(self) -> Batches:
+        return self.batches
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        trainable = [weight for weight in self.parameters() if weight.requires_grad]
+        self.optimizer = self.session.fit.make_optimizer(trainable)
+        if self.progress.optimizer:
+            self.optimizer.load_state_dict(self.progress.optimizer)
+        return self.optimizer
+
+    def on_train_start(self) -> None:
+        self.task.place(self.device)
+        self.parent = os.getppid() if torch.multiprocessing.parent_process() else None
+        self.bar = tqdm(
+            desc=self.session.name,
+            total=self.session.hardware.max_epochs,
+            initial=len(self.progress.curve),
+            unit="epoch",
+            mininterval=0.1 if sys.stderr.isatty() else 30,
+            disable=not (self.session.hardware.enable_progress_bar and self.global_rank == 0),
+        )
+
+    def on_train_epoch_start(self) -> None:
+        entropy = [self.session.seed, len(self.progress.curve), self.global_rank + 1]
+        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+        self.task.train()
+        self.losses: list[Tensor] = []
+
+    def training_step(self, rows: Tensor, step: int) -> Tensor:
+        epoch = len(self.progress.curve) + step / len(self.batches)
+        for group in self.optimizer.param_groups:
+            group["lr"] = self.session.fit.rate(epoch, self.session.hardware.max_epochs)
+        loss = self.task(rows)
+        self.losses.append(loss.detach())
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        if self.parent not in (None, os.getppid()):
+            os._exit(1)  # A worker must not outlive a killed run and race with its resumption.
+        if self.trainer.received_sigterm:
+            return  # The epoch may be cut short, and must not be saved as a whole one.
+        if self.trainer.world_size > 1:
+            for buffer in self.task.buffers():
+                torch.distributed.broadcast(buffer, 0)
+        mean = self.trainer.strategy.reduce(torch.stack(self.losses).mean(), reduce_op="mean")
+        figures, settled = self.task.review()
+        figures = {"train/loss": float(mean)} | figures
+        if not all(map(math.isfinite, figures.values())):
+            raise Diverged(
+                f"Training diverged in epoch {len(self.progress.curve) + 1}: {figures}. "
+                "Lower fit.lr, or set fit.clip_norm=1."
+            )
+        self.trainer.should_stop = self._record(figures, settled)
+        if self.global_rank == 0:
+            with replacing(self.session.checkpoint) as scratch:
+                torch.save(vars(self.progress), scratch)
+            if self.session.on_epoch:
+                self.session.on_epoch(self.session.name, len(self.progress.curve), figures)
+        self.bar.set_postfix({k: v for k, v in figures.items() if "loss" in k}, refresh=False)
+        self.bar.update()
+
+    def on_train_end(self) -> None:
+        self.bar.close()
+
+    def _record(self, figures: dict[str, float], settled: bool) -> bool:
+        """Add the epoch to the progress, and say whether it was the last."""
+        progress, fit = self.progress, self.session.fit
+        progress.curve.append(figures)
+        epoch = len(progress.curve)
+        progress.weights = copy.deepcopy(self.task.state_dict())
+        progress.optimizer = self.optimizer.state_dict()
+        watched = "val/loss" if "val/loss" in figures else "train/loss"
+        if epoch == 1 or figures[watched] < progress.curve[progress.best_epoch - 1][watched]:
+            progress.best_epoch = epoch
+        if fit.keep == "last" or watched != "val/loss" or progress.best_epoch == epoch:
+            progress.kept = progress.weights
+        waited = epoch - max(progress.best_epoch, fit.patience_from)
+        out_of_patience = fit.patience is not None and waited >= fit.patience
+        progress.done = settled or out_of_patience or epoch >= self.session.hardware.max_epochs
+        return progress.done
