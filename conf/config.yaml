@@ -40,6 +40,7 @@ fit:
   clip_norm: null
   steps_per_epoch: null  # null for one pass over the training rows
   full_windows: false  # train only on rows with a whole window behind them
+  scale_labels: true  # networks predict multiples of a long life; false for plain cycles
   keep: best  # the epoch with the best validation loss, or the last
   patience: null  # stop after this many epochs without a better loss
   patience_from: 0  # ... counted from this epoch

@@ -1,7 +1,7 @@
 """The pipeline: data, features, model and loss, uncertainty, calibrator, evaluation."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +59,7 @@ class Experiment:
         plan, split, fleet, recipe = self.plan, self.split, self.dataset.train, self.plan.recipe
         inputs, rows = self.features.transform(fleet), fleet.rows_of(split.train)
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step)
+        life = life if plan.fit.scale_labels else replace(life, span=1.0)
         novelty, sample = Novelty(), evenly(rows, 50_000)
         novelty.fit(inputs[sample], fleet.unit_of_row[sample])
 

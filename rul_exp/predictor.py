@@ -119,7 +119,14 @@ class Predictor:
 
     def pool(self, draws: Array) -> Forecast:
         """The uncalibrated forecast that these draws make."""
-        forecast = self.members[0].loss.forecast(draws)
+        loss = self.members[0].loss
+        forecast = loss.forecast(draws)
+        if self.uncertainty.out_of_fold:
+            # The calibrator saw one member per row. A mixture would be wider than what it
+            # corrects, and would over-cover.
+            averaged = loss.forecast(draws.mean(axis=0, keepdims=True))
+            averaged.parts = forecast.parts
+            return averaged
         if self.uncertainty.moment_matching and isinstance(forecast, Mixture):
             return forecast.moment_matched()
         return forecast

@@ -11,6 +11,7 @@ fit:
   schedule: steps
   milestones: [40, 60]
   full_windows: true
+  scale_labels: false
   keep: last
 trainer:
   max_epochs: 80

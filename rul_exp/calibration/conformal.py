@@ -57,7 +57,7 @@ class Conformal(Calibrator):
 
     @property
     def highest_level(self) -> float:
-        """What the smallest and the largest of n residuals cover, and at most the last of LEVELS."""
+        """What the range of n residuals covers, and at most the range of LEVELS."""
         return min((self.units_ - 1) / (self.units_ + 1), 0.99)
 
     def figures(self) -> dict[str, float]:

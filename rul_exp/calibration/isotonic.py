@@ -1,5 +1,7 @@
 """Recalibration of the predictive distribution (Kuleshov et al., 2018; Lin and Li, eq. 14-17)."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy import ndarray as Array
 from scipy.special import ndtr
@@ -13,15 +15,15 @@ LEVELS = ndtr(np.linspace(-3, 3, 25))
 
 
 def standardise(forecast: Forecast, labels: Labels, floor: float) -> Array:
-    """(r - centre) / scale, with the scale of the side that r is on. `floor` is added to it."""
+    """(r - centre) / scale, with the scale of the side that r is on. It is at least `floor`."""
     centre, below, above = forecast.spread()
-    return (labels.rul - centre) / (np.where(labels.rul < centre, below, above) + floor)
+    return (labels.rul - centre) / np.maximum(np.where(labels.rul < centre, below, above), floor)
 
 
 def unstandardise(forecast: Forecast, z: Array, floor: float) -> Array:
     """The inverse of `standardise`, for z of shape (K, N) or (K, 1)."""
     centre, below, above = forecast.spread()
-    return centre + z * (np.where(z < 0, below, above) + floor)
+    return centre + z * np.maximum(np.where(z < 0, below, above), floor)
 
 
 class Isotonic(Calibrator):
@@ -32,7 +34,7 @@ class Isotonic(Calibrator):
     at 25 levels. Its variance, lambda_p, scales the variance parts.
     """
 
-    loss_kinds = ("quantiles", "gaussian", "density")
+    loss_kinds: ClassVar[tuple[str, ...]] = ("quantiles", "gaussian", "density")
 
     def fit(self, held_out: CalibrationSet) -> None:
         self.fit_residuals(held_out.forecast, held_out.labels)

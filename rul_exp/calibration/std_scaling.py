@@ -30,7 +30,7 @@ def most_likely(
         return -rescaled(np.exp(log_factor)).log_likelihood(labels.rul, labels.exact).mean()
 
     # A coarse scan first, since the likelihood of a mixture can be flat or have two peaks.
-    grid = np.linspace(*np.log(bounds), 9)
+    grid = np.log(np.geomspace(bounds[0], bounds[1], 9))
     best = int(np.argmin([nll(point) for point in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return float(np.exp(minimize_scalar(nll, bounds=around, options={"xatol": 1e-3}).x))

@@ -63,7 +63,7 @@ def _find(*names: str) -> Path | None:
 def _read_csv(path: Path) -> pd.DataFrame:
     types = {"cell": str} | dict.fromkeys(["cycle_life", "cycle", *CHANNELS], float)
     try:
-        return pd.read_csv(path, usecols=list(types), dtype=types, float_precision="round_trip")
+        return pd.read_csv(path, usecols=list(types), dtype=types)
     except (ValueError, OSError, EOFError) as error:
         raise UsageError(
             f"{path} is damaged ({error}). Delete it and run: rul-exp data fetch battery"

@@ -53,9 +53,7 @@ class Cmapss(Source):
 
     def _numbers(self, kind: str, text: bytes, width: int) -> pd.DataFrame:
         try:
-            frame = pd.read_csv(
-                io.BytesIO(text), sep=r"\s+", header=None, dtype=float, float_precision="round_trip"
-            )
+            frame = pd.read_csv(io.BytesIO(text), sep=r"\s+", header=None, dtype=float)
         except ValueError as error:
             raise self._damaged(kind, str(error).strip()) from None
         if frame.shape[1] != width or not np.isfinite(frame.to_numpy()).all():

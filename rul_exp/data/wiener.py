@@ -43,7 +43,8 @@ class Wiener(Source):
         dt = 1 / STEPS_PER_TIME
         alive, level = np.arange(self.units), np.zeros(self.units)
         end = np.empty(self.units)
-        seen_units, seen_levels = [], []
+        seen_units: list[np.ndarray] = []
+        seen_levels: list[np.ndarray] = []
         while len(alive):
             now = len(seen_units)
             seen_units.append(alive)

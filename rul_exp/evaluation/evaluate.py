@@ -73,8 +73,9 @@ def evaluate(
     result = _score_test_units(predictor, dataset)
     metrics = result.metrics
     metrics |= prefixed("calibration", predictor.calibrator.figures())
+    span = min(float(np.quantile(dataset.train.rul, 0.95)), predictor.life.cap)
     for name, column in (("true", "rul"), ("predicted", "mean")):
-        result.bands[name] = by_band(result.test.scores, column, predictor.life.span)
+        result.bands[name] = by_band(result.test.scores, column, span)
         for band, figures in result.bands[name].items():
             metrics |= prefixed(f"test_by_{name}/{band}", figures)
     if held_out:

@@ -20,7 +20,7 @@ def within_cone(forecast: Forecast, rul: Array) -> Array:
 
 
 def prognostic_rows(fleet: Fleet, forecast: Forecast) -> pd.DataFrame:
-    """The rows that can be judged: of failed units, before failure, the whole cone under the cap."""
+    """Rows of failed units, before failure, whose whole cone lies under the cap."""
     rul, unit = fleet.rul, fleet.unit_of_row
     rows = pd.DataFrame({"unit": unit, "rul": rul, "mean": forecast.mean})
     rows["life"] = (fleet.end - fleet.time[fleet.first_rows])[unit]

@@ -26,10 +26,11 @@ class History(Scaled):
     With z a z-score within its operating regime, e_k its exponential average over `scales[k]`
     lives, and b its mean over the first `baseline` lives of the unit:
 
-        level e_0,   drift e_0 - b,   trends 2 (e_k - e_(k+1))
+        level e_0 / 4,   drift e_0 - b,   trends 2 (e_k - e_(k+1))
 
     A life is the Kaplan-Meier median of the training units. The averages are weighted by time, so
-    rows may be irregular. They are not rescaled, so what is mostly noise stays small.
+    rows may be irregular. They are not rescaled, so what is mostly noise stays small. The level is
+    shrunk because it carries each unit's own offsets, by which a network would memorise units.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class History(Scaled):
         if late.any():
             log.warning(
                 "The early rows of %d of %d units are missing (first: %s). Their first rows are "
-                "taken as healthy, so their remaining life may be overstated. Give whole histories.",
+                "taken as healthy, so their remaining life may be overstated.",
                 late.sum(),
                 len(fleet),
                 fleet.units[late][0],
@@ -71,7 +72,7 @@ class History(Scaled):
         for rows, means in running_means(fleet, signals, gains):
             start, averages = means[:, :1], means[:, 1:]
             trends = 2 * (averages[:, :-1] - averages[:, 1:])
-            blocks = np.concatenate([averages[:, :1], averages[:, :1] - start, trends], axis=1)
+            blocks = np.concatenate([averages[:, :1] / 4, averages[:, :1] - start, trends], axis=1)
             features[rows, : n_blocks * n_signals] = blocks.reshape(len(rows), -1)
 
         # The share of its life that a unit has spent in each regime, for fleets where load wears.

@@ -11,33 +11,39 @@ LEAST_GAP = 0.03
 def find_regimes(readings: Array, previous: Array) -> tuple[Array, Array]:
     """Marker channels (M,) and the regimes' centres in them (R, M); M = 0 for a single regime.
 
-    `readings` is (n, C) and `previous` holds the row before each. A channel marks regimes if its
-    values fall into separate clusters, and a move between them explains most of the row-to-row
-    change of some other channel. A coarsely rounded sensor passes the first test but not the
-    second. The tightest markers are combined for as long as each splits the regimes further. The
-    centres are the means of those regimes, which makes them a fixed point of k-means.
+    `readings` is (n, C) and `previous` holds the row before each. A channel whose values fall into
+    separate clusters is a candidate. It qualifies if splitting the regimes by those clusters halves
+    the unexplained row-to-row change of some other channel, which a sensor that is merely rounded
+    does not. The one that explains most is added until none qualifies. The centres are the means
+    of the regimes, and so a fixed point of k-means.
     """
-    change = readings - previous
-    candidates = []
-    for channel, values in enumerate(readings.T):
-        cuts = _cuts(values)
-        if not 0 < len(cuts) < MOST_REGIMES:
-            continue
-        level, one_hot = np.searchsorted(cuts, values), np.eye(len(cuts) + 1)
-        move = one_hot[level] - one_hot[np.searchsorted(cuts, previous[:, channel])]
-        if _explained(move, np.delete(change, channel, axis=1)).max(initial=0) > 0.5:
-            means = np.bincount(level, values) / np.bincount(level)
-            candidates.append(((values - means[level]).var() / values.var(), channel, level))
-
-    markers, regime = [], np.zeros(len(readings), dtype=int)
-    for _, channel, level in sorted(candidates, key=lambda candidate: candidate[:2]):
-        _, finer, counts = np.unique(
-            regime * MOST_REGIMES + level, return_inverse=True, return_counts=True
-        )
-        common = counts.min() >= LEAST_SHARE * len(readings)
-        if common and regime.max() + 1 < len(counts) <= MOST_REGIMES:
-            markers.append(channel)
-            regime = finer
+    both, n, change = np.vstack([readings, previous]), len(readings), readings - previous
+    cuts = {channel: _cuts(values) for channel, values in enumerate(both.T)}
+    levels = {c: np.searchsorted(at, both[:, c]) for c, at in cuts.items() if len(at)}
+    total = (change**2).sum(axis=0) + 1e-300
+    markers, regime, unexplained = [], np.zeros(2 * n, dtype=int), np.ones_like(total)
+    while True:
+        splits = []
+        for channel, level in levels.items():
+            _, finer = np.unique(regime * (level.max() + 1) + level, return_inverse=True)
+            sizes = np.bincount(finer[:n], minlength=finer.max() + 1)
+            if sizes.min() < LEAST_SHARE * n or not regime.max() + 1 < len(sizes) <= MOST_REGIMES:
+                continue
+            moves = np.eye(len(sizes))[finer[:n]] - np.eye(len(sizes))[finer[n:]]
+            residual = change - moves @ np.linalg.lstsq(moves, change, rcond=None)[0]
+            left = (residual**2).sum(axis=0) / total
+            if np.delete(left + 1e-9 < unexplained / 2, channel).any():
+                # Of channels that give the same split, the tightest: a setting, not a sensor.
+                values = both[:, channel]
+                scatter = (values - (np.bincount(finer, values) / np.bincount(finer))[finer]).var()
+                splits.append(
+                    ((round(left.sum(), 6), scatter / values.var()), channel, finer, left)
+                )
+        if not splits:
+            break
+        _, channel, regime, unexplained = min(splits, key=lambda split: split[:2])
+        markers.append(channel)
+    regime = regime[:n]
     centres = [readings[regime == r][:, markers].mean(axis=0) for r in range(regime.max() + 1)]
     return np.array(markers, dtype=int), np.array(centres)
 
@@ -58,12 +64,6 @@ def _cuts(values: Array) -> Array:
     kept = [0]
     for gap in np.flatnonzero(np.diff(ordered) > LEAST_GAP * span) + 1:
         if gap - kept[-1] >= least and len(values) - gap >= least:
-            kept.append(gap)
+            kept.append(int(gap))
     gaps = np.array(kept[1:], dtype=int)
     return (ordered[gaps - 1] + ordered[gaps]) / 2
-
-
-def _explained(causes: Array, effects: Array) -> Array:
-    """R^2 of each column of `effects`, regressed on `causes` through the origin."""
-    fitted = causes @ np.linalg.lstsq(causes, effects, rcond=None)[0]
-    return (fitted**2).sum(axis=0) / np.maximum((effects**2).sum(axis=0), 1e-300)

@@ -37,11 +37,11 @@ class Gaussian(Loss):
 
     def sigma(self, outputs: Tensor) -> Tensor:
         if self.link == "exp":
-            return self.life.span * ((outputs[:, 1] - 1).clamp(max=5).exp() + 1e-3)
+            return self.life.span * ((outputs[:, 1] - 1).clamp(max=1).exp() + 1e-3)
         if self.decay:
             # Start near the optimum of the decay term: from the span, its gradient would be
             # a million times the mean's and freeze Adam for the first thousands of steps.
-            start = min(self.life.span / 3, (self.life.span**2 / 40 / self.decay) ** (1 / 6))
+            start = min(self.life.span, max((self.life.span**2 / 40 / self.decay) ** (1 / 6), 1))
             return start * (nn.functional.softplus(outputs[:, 1]) + 1e-2)
         return self.positive(outputs[:, 1] - 1)
 

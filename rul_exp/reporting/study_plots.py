@@ -67,12 +67,13 @@ def ood_densities(path: Path, probes: dict[str, Probe]) -> None:
             values = {name: probe.parts[part] for name, probe in probes.items()}
             if split == "var":
                 values = {name: np.log10(v + 1e-6) / 2 for name, v in values.items()}
-            grid = np.linspace(*np.quantile(np.concatenate(list(values.values())), [0, 0.999]), 60)
+            low, high = np.quantile(np.concatenate(list(values.values())), [0.001, 0.999])
+            grid = np.linspace(low, high + 1e-6, 60)
             for name, sample in values.items():
                 if split == "var" or not np.ptp(sample) > 1e-9:
                     axes.hist(
                         sample,
-                        np.unique(grid) if np.ptp(grid) else 10,
+                        grid,
                         density=True,
                         alpha=0.5,
                         label=name,

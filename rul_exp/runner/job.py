@@ -45,7 +45,7 @@ class Job:
         sweep: Sweep | None,
     ) -> None:
         self.config, self.folder, self.sweep = config, folder, sweep
-        self.started = time.monotonic()
+        self.clocks = time.monotonic(), time.process_time()
         params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
         tracking = checked("tracking", config["tracking"], dict[str, str | None])
         self.record = Record(
@@ -97,7 +97,8 @@ class Job:
         resuming = earlier is not None and earlier.status != "FINISHED"
         if earlier and resuming:
             log.info("Resuming %s from its checkpoints", record.name)
-            record.run_id, record.seconds = earlier.run_id, earlier.seconds
+            record.run_id = earlier.run_id
+            record.seconds, record.cpu_seconds = earlier.seconds, earlier.cpu_seconds
         run = self._open(store)
         if not resuming:
             set_aside(self.folder)
@@ -149,9 +150,10 @@ class Job:
             print_summary(self.folder, self.record, evaluation.metrics)
 
     def _save(self, status: str) -> None:
-        now = time.monotonic()
-        self.record.status, self.record.seconds = status, self.record.seconds + now - self.started
-        self.started = now
+        before, self.clocks = self.clocks, (time.monotonic(), time.process_time())
+        self.record.status = status
+        self.record.seconds += self.clocks[0] - before[0]
+        self.record.cpu_seconds += self.clocks[1] - before[1]
         self.record.write(self.folder)
 
     def _tell_sweep(self, status: str, **details: str) -> None:

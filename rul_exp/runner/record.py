@@ -38,6 +38,8 @@ class Record:
     run_id: str | None = None
     parent_id: str | None = None
     seconds: float = 0.0
+    #: Of the run's own process, over all its threads.
+    cpu_seconds: float = 0.0
     format_version: int = 1
 
     @classmethod

@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
@@ -31,7 +32,11 @@ def train(task: Task, session: Session) -> Curve:
         hardware, learner = session.hardware, Learner(task, session, progress)
         with warnings.catch_warnings(), local_ddp(hardware.devices) as strategy:
             warnings.filterwarnings("ignore", module="pytorch_lightning")
-            options = {"enable_model_summary": False, "default_root_dir": session.folder}
+            options: dict[str, Any] = {
+                "enable_model_summary": False,
+                "default_root_dir": session.folder,
+                "gradient_clip_val": session.fit.clip_norm,
+            }
             pl.Trainer(
                 max_epochs=hardware.max_epochs - len(progress.curve),
                 accelerator=hardware.device.type,
@@ -42,7 +47,7 @@ def train(task: Task, session: Session) -> Curve:
                 logger=False,
                 enable_checkpointing=False,
                 enable_progress_bar=False,
-                **options | {"gradient_clip_val": session.fit.clip_norm} | hardware.extra,
+                **options | hardware.extra,
             ).fit(learner)
         progress = Progress.read(session.checkpoint)
     task.cpu().load_state_dict(progress.kept)

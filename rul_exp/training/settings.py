@@ -27,6 +27,7 @@ class Fit:
     clip_norm: Positive | None = None
     steps_per_epoch: Count | None = None
     full_windows: bool = False
+    scale_labels: bool = True
     keep: Literal["best", "last"] = "best"
     patience: Count | None = None
     patience_from: Whole = 0

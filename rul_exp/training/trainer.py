@@ -74,7 +74,8 @@ class MemberTrainer:
             self.curves[name] = train(task, session)
 
     def _fit_one(self, member: Member, index: int) -> tuple[Member, dict[str, Curve]]:
-        session, network, curves = self._session(index), member.network, {}
+        session, network = self._session(index), member.network
+        curves: dict[str, Curve] = {}
         rows, val_rows = self._rows([index])
         if isinstance(network, Estimator):
             self._fit_estimator(member, network, rows[0].numpy(), session)

@@ -61,7 +61,7 @@ class Bootstrap(Uncertainty):
 
 
 class KFold(Uncertainty):
-    """Members that each leave out one fold of the units."""
+    """Members that each leave out one fold of the units. Their parameters are averaged."""
 
     out_of_fold = True
     same_units = False

@@ -65,7 +65,7 @@ class Table(Dialect, Source):
                 "Every unit is taken as failed at its last row. If some are still running, name "
                 "the column that says so with data.event."
             )
-        channels = {}
+        channels: dict[str, Array] = {}
         for column in self._candidates(cells, [unit, time, event or unit]):
             channels |= self._channels(cells, numbers, column, schema, len(timeline.units))
         fleet = self._without_leaks(timeline.fleet(schema, channels, failed))

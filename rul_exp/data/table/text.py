@@ -114,7 +114,8 @@ def _layout(lines: list[str], time: str | None) -> tuple[str, int]:
 
 def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -> pd.DataFrame:
     """Every cell as text, indexed by row number, without the empty rows."""
-    skipped, ragged = [], []
+    skipped: list[arrow_csv.InvalidRow] = []
+    ragged: list[arrow_csv.InvalidRow] = []
 
     def on_ragged(row: arrow_csv.InvalidRow) -> str:
         (ragged if row.text.strip(f' \t"{delimiter}') else skipped).append(row)
@@ -131,7 +132,7 @@ def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -
             pa.BufferReader(pa.py_buffer(content)[body.tell() :]),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
             arrow_csv.ParseOptions(
-                delimiter,
+                delimiter=delimiter,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
                 invalid_row_handler=on_ragged,

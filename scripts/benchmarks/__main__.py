@@ -1,0 +1,76 @@
+"""Time each method beside its plain version. Run it on an otherwise idle machine."""
+
+import argparse
+import threading
+import time
+from collections.abc import Callable
+
+import pandas as pd
+import psutil
+import torch
+
+from benchmarks.cases import CASES
+from benchmarks.commands import Row, commands
+from rul_exp.reporting.page import markdown
+from rul_exp.training.settings import has_bf16
+
+
+def measure(work: Callable[[], object]) -> tuple[float, float]:
+    """Seconds, and the peak resident megabytes of this process and its workers."""
+    process, done, peak = psutil.Process(), threading.Event(), 0
+
+    def watch() -> None:
+        nonlocal peak
+        while not done.wait(0.2):
+            family = [process, *process.children()]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    started = time.perf_counter()
+    try:
+        work()
+        return time.perf_counter() - started, peak / 2**20
+    finally:
+        done.set()
+        watcher.join()
+
+
+def compare(name: str, rounds: int) -> Row:
+    """The two sides alternate, so that a slow spell of the machine hits both. The best counts."""
+    sides = CASES[name]()
+    trials = [[measure(work) for work in sides] for _ in range(rounds)]
+    (plain, ours), (plain_peak, our_peak) = (
+        [best(trial[side][column] for trial in trials) for side in (0, 1)]
+        for column, best in enumerate((min, max))
+    )
+    return {
+        "case": name,
+        "plain, s": round(plain, 2),
+        "rul-exp, s": round(ours, 2),
+        "ratio": round(plain / ours, 2),
+        "plain, peak MB": round(plain_peak),
+        "rul-exp, peak MB": round(our_peak),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(CASES)}, commands (default: all)")
+    parser.add_argument("--rounds", type=int, default=3)
+    chosen = parser.parse_args()
+    names = chosen.names or [*CASES, "commands"]
+    if unknown := set(names) - {*CASES, "commands"}:
+        parser.error(f"no such case: {', '.join(unknown)}")
+    print(f"torch {torch.__version__}, {torch.get_num_threads()} threads\n")
+    if "mresnet9_bf16" in names and not has_bf16(torch.device("cpu")):
+        print("mresnet9_bf16 is not run: this processor has no bf16.\n")
+        names.remove("mresnet9_bf16")
+    if rows := [compare(name, chosen.rounds) for name in names if name in CASES]:
+        print(markdown(pd.DataFrame(rows)), end="\n\n", flush=True)
+    if "commands" in names:
+        print(markdown(pd.DataFrame(commands())))
+
+
+if __name__ == "__main__":
+    main()

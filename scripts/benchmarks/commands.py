@@ -1,0 +1,58 @@
+"""Whole commands, timed from outside."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import chdir
+
+import numpy as np
+import pandas as pd
+
+from rul_exp.data.demo import Demo
+from rul_exp.data.source import data_folder
+
+Row = dict[str, object]
+
+
+def run(command: str) -> Row:
+    """Wall time, and the peak resident memory of the process."""
+    # From a small parent, since a child's peak starts at the size of the process it forked from.
+    launcher = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    started = time.perf_counter()
+    peak = subprocess.check_output(
+        [sys.executable, "-S", "-c", launcher, sys.executable, "-m", "rul_exp", *command.split()]
+    )
+    seconds = round(time.perf_counter() - started, 2)
+    return {"command": f"rul-exp {command}", "seconds": seconds, "peak MB": megabytes(int(peak))}
+
+
+def megabytes(max_rss: int) -> int:
+    return max_rss // (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def write_table(name: str, rows: int) -> None:
+    fleet, _ = Demo(units=rows // 185, sensors=29).simulate()
+    table = fleet.identify(np.arange(len(fleet.time)))
+    table.join(pd.DataFrame(fleet.values, columns=fleet.channels)).to_csv(name, index=False)
+
+
+def commands() -> Iterator[Row]:
+    os.environ["RUL_EXP_DATA"] = str(data_folder().resolve())
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        yield run("--help")
+        yield run("list")
+        yield run("data=fd004")
+        write_table("100k.csv", 100_000)
+        write_table("1m.csv", 1_000_000)
+        yield run("data=table data.path=100k.csv hydra.run.dir=run")
+        yield run("data=table data.path=1m.csv")
+        write_table("20k.csv", 20_000)
+        yield run("predict run 20k.csv")

@@ -1,0 +1,49 @@
+"""`docs/results.json`: the runs behind the results page, so that one table can be redone alone."""
+
+import json
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+from reproduction.tables import SWEEPS, TABLES
+from rul_exp.reporting.comparison import Result
+from rul_exp.runner.sweep import Sweep
+
+Entry = dict[str, Any]
+KEPT = {key for table in TABLES for key in table.metrics.split()} | {
+    "test/n",
+    "test_by_true/0-30/n",
+    "test_by_true/0-30/picp_90",
+}
+
+
+def update(path: Path, sweeps: Path) -> list[Entry]:
+    """Add the finished runs under `sweeps`. Each replaces the entry of the same job."""
+    entries = json.loads(path.read_text()) if path.exists() else []
+    entries += [_entry(n, Result.read(run)) for n in SWEEPS for run in Sweep(sweeps / n).results()]
+    latest = {(e["sweep"], e["method"], e["data"], e["seed"]): e for e in entries}
+    entries = [latest[key] for key in sorted(latest)]
+    path.write_text("[\n" + ",\n".join(json.dumps(entry) for entry in entries) + "\n]\n")
+    return entries
+
+
+def _entry(sweep: str, result: Result) -> Entry:
+    record = result.record
+    return {
+        "sweep": sweep,
+        "method": record.params.get("experiment", record.params["model"]),
+        "data": record.params["data"],
+        "seed": record.params["seed"],
+        "cpu_minutes": round(record.cpu_seconds / 60, 2),
+        "hardware": f"{_processor()} ({os.cpu_count()} cores), device {record.protocol['device']}, "
+        f"threads per run: {record.protocol['threads']}, torch {record.versions['torch']}",
+        "metrics": {key: round(value, 5) for key, value in result.metrics.items() if key in KEPT},
+    }
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.machine())

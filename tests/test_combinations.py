@@ -1,0 +1,135 @@
+"""Every option on tiny data, through training, evaluation, saving and loading."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
+
+import rul_exp
+from rul_exp.errors import Unsound
+from rul_exp.runner.options import options
+from rul_exp.soundness import check_parts
+from rul_exp.storage import save_predictor
+
+ESTIMATORS = {
+    "age_only": ["quantile"],
+    "boosted_trees": ["mse", "quantile"],
+    "svr": ["mse", "gaussian", "homoscedastic"],
+    "css_lube": ["lube"],
+}
+NEURAL = [name for name in options("model") if name not in ESTIMATORS]
+SMALL = {
+    "model": {"window": 6, "autoencoder_window": 8, "autoencoder_epochs": 1, "trees": 5}
+    | {"quantile_trees": 2, "iterations": 3, "min_leaf_rows": 5},
+    "uncertainty": {"samples": 3, "members": 2, "folds": 2},
+    "calibrator": {"max_rounds": 1},
+}
+
+
+def walk(*choices):
+    composed = config(*choices)
+    small = [f"{g}.{k}={v}" for g in SMALL for k, v in SMALL[g].items() if k in composed[g]]
+    experiment = prepare(*choices, *small, *TINY_DEMO)
+    predictor = fit(experiment)
+    result = experiment.evaluate(predictor)
+    scored = result.test.table()
+    assert scored["rul_mean"].between(0, experiment.plan.cap).all()
+    assert not (scored["lower"] > scored["upper"]).any()
+    assert np.isfinite(list(result.metrics.values())).all() and "test/rmse" in result.metrics
+
+    # One unit, cut short: neither later rows nor other units may matter.
+    save_predictor(predictor, Path("model"))
+    unit = scored["unit"].iloc[-1]
+    table = frame_of(experiment.dataset.test).query("unit == @unit").head(9)
+    reloaded = rul_exp.load("model").predict(table, every_row=True)
+    columns = [name for name in scored if name not in ("unit", "rul_true")]
+    expected = scored[scored["unit"] == unit].head(9)
+    np.testing.assert_allclose(reloaded[columns], expected[columns], rtol=2e-3, atol=2e-3)
+    return predictor
+
+
+@pytest.mark.parametrize(("model", "loss"), list(product(NEURAL, options("loss"))))
+def test_every_neural_model_takes_every_loss(model, loss):
+    walk(f"model={model}", f"loss={loss}", "calibrator=none")
+
+
+@pytest.mark.parametrize("model", ESTIMATORS)
+def test_the_other_models_with_their_losses(model):
+    for loss in ESTIMATORS[model]:
+        walk(f"model={model}", f"loss={loss}")
+    walk(f"model={model}", "uncertainty=bootstrap", "calibrator=conformal")
+
+
+@pytest.mark.parametrize("model", NEURAL)
+def test_every_neural_model_takes_dropout_and_joint_calibration(model):
+    choices = ["loss=gaussian", "uncertainty=mc_dropout", "calibrator=joint", "model.dropout=0.2"]
+    walk(f"model={model}", *choices)
+
+
+@pytest.mark.parametrize("uncertainty", options("uncertainty"))
+@pytest.mark.parametrize("loss", ["mse", "gaussian", "quantile", "lube", "weibull"])
+def test_each_uncertainty_and_calibrator_works_or_is_refused(loss, uncertainty):
+    sound = {
+        "none": True,
+        "conformal": True,
+        "isotonic": loss not in ("mse", "lube"),
+        "std_scaling": loss == "gaussian",
+        "joint": loss == "gaussian" and uncertainty not in ("none", "kfold"),
+    }
+    assert set(sound) == set(options("calibrator"))
+    for calibrator in sound:
+        choices = f"loss={loss} uncertainty={uncertainty} calibrator={calibrator} model.dropout=0.1"
+        if sound[calibrator]:
+            walk(*choices.split())
+        else:
+            with pytest.raises(Unsound, match="Use "):
+                prepare(*choices.split())
+
+
+@pytest.mark.parametrize("features", [name for name in options("features") if name != "age"])
+def test_any_model_takes_any_features(features):
+    walk("model=lstm", f"features={features}")
+
+
+@pytest.mark.parametrize("loss", options("loss"))
+def test_a_loss_uses_censored_units_or_refuses_them(loss):
+    choices = [f"loss={loss}", "data.censored=0.4", *TINY_DEMO]
+    if loss in ("mse", "quantile", "lube"):
+        with pytest.raises(Unsound, match="censored.*Use loss=gaussian"):
+            prepare(*choices)
+    else:
+        experiment = prepare(*choices)
+        table = experiment.evaluate(fit(experiment)).test.table()
+        assert table["rul_true"].isna().any()
+        assert table["rul_true"].isna().equals(table["rul_at_least"].notna())
+
+
+@pytest.mark.parametrize("name", options("experiment"))
+def test_every_experiment_is_sound(name):
+    check_parts(plan(f"experiment={name}"))
+    assert config(f"experiment={name}")["data"]["_target_"] != config()["data"]["_target_"]
+
+
+def test_an_experiments_values_follow_the_options_they_belong_to():
+    for name in ("lin_li", "lin_li_vae"):
+        battery = plan(f"experiment={name}", "data=battery")
+        assert (battery.fit.lr, battery.fit.batch_size, battery.hardware.max_epochs) == (
+            5e-4,
+            200,
+            60,
+        )
+    assert plan("experiment=lin_li", "data=fd003").cap == np.inf
+    assert plan("model=concrete_lstm", "data=fd003").cap == 125
+    assert config("experiment=zhao_gaussian_wide")["loss"]["decay"] == 1e-5
+    assert "decay" not in config("experiment=zhao_gaussian_wide", "loss=mse")["loss"]
+    assert config("experiment=srinivasan_ood")["uncertainty"]["members"] == 15
+
+
+def test_another_fleet_is_told_apart_by_epistemic_uncertainty():
+    other = ["+data@ood.other=demo", "ood.other.seed=1", "+data@ood.same=demo"]
+    experiment = prepare(*other, *TINY, "fit.steps_per_epoch=50")
+    metrics = experiment.evaluate(fit(experiment)).metrics
+    assert metrics["ood/same/auroc"] == pytest.approx(0.5) and metrics["ood/same/flagged"] < 0.05
+    assert metrics["ood/other/auroc"] > 0.9 and metrics["ood/other/flagged"] > 0.9

@@ -1,0 +1,97 @@
+"""The rules of evidence, and what the default model achieves."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import QUICK, TINY_DEMO, fit, plan, prepare
+
+from rul_exp import UsageError
+from rul_exp.data import Dataset, Source
+from rul_exp.data.demo import Demo
+from rul_exp.data.source import hold_out
+from rul_exp.experiment import Experiment
+from rul_exp.storage import save_predictor
+
+
+class Given(Source):
+    def __init__(self, train, test):
+        self.dataset = Dataset(train, test)
+
+    def load(self, split_seed):
+        return self.dataset
+
+
+def fit_on(train, test, *overrides):
+    return fit(Experiment.prepare(replace(plan(*overrides), source=Given(train, test))))
+
+
+def saved(predictor):
+    save_predictor(predictor, Path("model"))
+    return [path.read_bytes() for path in sorted(Path("model").iterdir())]
+
+
+@pytest.mark.parametrize("model", ["history_mlp", "concrete_lstm"])
+def test_changing_the_test_units_changes_nothing_that_was_fitted(model):
+    train, test = hold_out(Demo(units=20, life=30).simulate()[0], 0.2, 0)
+    options = [f"model={model}", *TINY_DEMO]
+    original = saved(fit_on(train, test, *options))
+    other_test = replace(test, values=-50 * test.values, end=test.end + 40).select(np.arange(2))
+    assert saved(fit_on(train, other_test, *options)) == original
+    assert saved(fit_on(replace(train, end=train.end + 1), test, *options)) != original
+
+
+def test_the_sets_of_units_are_disjoint():
+    split = prepare("model=concrete_lstm").split
+    assert sorted(np.concatenate([split.train, split.val, split.calibration])) == list(range(96))
+    folded = prepare().split
+    assert sorted(np.concatenate(folded.member_val)) == list(range(96))
+    for train, val in zip(folded.member_train, folded.member_val, strict=True):
+        assert not set(train) & set(val)
+
+
+def test_too_few_units_are_refused():
+    with pytest.raises(UsageError, match="Too few units"):
+        prepare("data.units=4")
+
+
+def test_the_best_epoch_is_restored(tmp_path):
+    options = "model=lstm fit.lr=0.3 fit.schedule=constant trainer.max_epochs=8".split()
+    experiment = prepare(*TINY_DEMO, *options)
+    predictor, curves = experiment.fit(tmp_path)
+    losses = [epoch["val/loss"] for epoch in curves["training"]]
+    held = experiment.held_out(predictor, experiment.split.val)
+    error = (held.forecast.value - held.labels.rul) / predictor.life.span
+    assert np.mean(error**2) == pytest.approx(min(losses), rel=1e-4) and min(losses) < losses[-1]
+
+
+def test_patience_counts_from_its_epoch(tmp_path):
+    options = "model=lstm fit.lr=1e-30 fit.patience=2 fit.patience_from=3 trainer.max_epochs=9"
+    assert len(prepare(*TINY_DEMO, *options.split()).fit(tmp_path)[1]["training"]) == 5
+
+
+def test_censored_units_are_worth_keeping():
+    fleet, lives = Demo(units=500, censored=0.5).simulate()
+    train, test = fleet.select(np.arange(200)), fleet.select(np.arange(200, 500))
+    truth = lives[200:][test.unit_of_row] - test.time
+    fleets = {
+        "kept": train,
+        "dropped": train.select(np.flatnonzero(train.failed)),
+        "as failed": replace(train, failed=np.ones(200, dtype=bool)),
+    }
+    options = [*QUICK, "data.cap=null", "trainer.max_epochs=5"]
+    forecasts = {name: fit_on(f, test, *options).forecast(test) for name, f in fleets.items()}
+    rmse = {name: np.sqrt(np.mean((f.mean - truth) ** 2)) for name, f in forecasts.items()}
+    assert rmse["kept"] < 0.95 * min(rmse["dropped"], rmse["as failed"])
+    lower, upper = forecasts["kept"].interval(0.9)
+    assert np.mean((lower <= truth) & (truth <= upper)) == pytest.approx(0.9, abs=0.05)
+
+
+def test_the_default_model_on_real_engines(real_data):
+    experiment = prepare("data=fd003", "trainer.enable_progress_bar=false")
+    metrics = experiment.evaluate(fit(experiment)).metrics
+    assert metrics["test/n"] == 100 and metrics["test_all/n"] == 16596
+    assert metrics["val/rmse"] < 8.5 and metrics["test/rmse"] < 11
+    assert 0.84 <= metrics["test/picp_90"] <= 0.98
+    assert metrics["test_uncapped/rmse"] > metrics["test/rmse"]
