@@ -18,8 +18,7 @@ from filelock import FileLock
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import UsageError
-from rul_exp.runner.folders import RESULTS
-from rul_exp.runner.record import RECORD, Record
+from rul_exp.record import RECORD, RESULTS, Record
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

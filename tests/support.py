@@ -55,7 +55,7 @@ def config(*overrides):
     from hydra import compose, initialize_config_dir
     from omegaconf import OmegaConf
 
-    from rul_exp.runner.options import CONFIG_DIR
+    from rul_exp.options import CONFIG_DIR
 
     with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
         return OmegaConf.to_container(compose("config", list(overrides)), resolve=True)

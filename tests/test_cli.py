@@ -2,7 +2,7 @@ import pytest
 from support import TINY_DEMO, cli, plan, prepare
 
 from rul_exp import UsageError
-from rul_exp.runner.options import GROUPS, options
+from rul_exp.options import GROUPS, options
 
 
 @pytest.mark.parametrize("args", [["--help"], ["list"], ["predict", "--help"]])

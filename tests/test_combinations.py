@@ -9,7 +9,7 @@ from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
 
 import rul_exp
 from rul_exp.errors import Unsound
-from rul_exp.runner.options import options
+from rul_exp.options import options
 from rul_exp.soundness import check_parts
 from rul_exp.storage import save_predictor
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import QUICK, TINY_DEMO, fit, plan, prepare
+from support import QUICK, TINY_DEMO, fit, frame_of, plan, prepare
 
 from rul_exp import UsageError
-from rul_exp.data import Dataset, Source
+from rul_exp.data import Dataset, Fleet, Source
 from rul_exp.data.demo import Demo
 from rul_exp.data.source import hold_out
 from rul_exp.experiment import Experiment
@@ -57,7 +57,7 @@ def test_too_few_units_are_refused():
 
 
 def test_the_best_epoch_is_restored(tmp_path):
-    options = "model=lstm fit.lr=0.3 fit.schedule=constant trainer.max_epochs=8".split()
+    options = "model=lstm fit.lr=0.3 fit.schedule=constant trainer.max_epochs=6".split()
     experiment = prepare(*TINY_DEMO, *options)
     predictor, curves = experiment.fit(tmp_path)
     losses = [epoch["val/loss"] for epoch in curves["training"]]
@@ -72,9 +72,13 @@ def test_patience_counts_from_its_epoch(tmp_path):
 
 
 def test_censored_units_are_worth_keeping():
-    fleet, lives = Demo(units=500, censored=0.5).simulate()
-    train, test = fleet.select(np.arange(200)), fleet.select(np.arange(200, 500))
-    truth = lives[200:][test.unit_of_row] - test.time
+    """A fleet as it stands today: units are 130 to 230 cycles old, and half have failed."""
+    fleet = Demo(units=500).simulate()[0]
+    whole, test = fleet.select(np.arange(200)), fleet.select(np.arange(200, 500))
+    today, truth = np.random.default_rng(0).integers(130, 230, 200), test.rul
+    seen = frame_of(whole)[whole.time <= today[whole.unit_of_row]]
+    train = replace(Fleet.from_frame(seen, "unit", "cycle"), failed=whole.end <= today)
+    assert train.failed.mean() == pytest.approx(0.5, abs=0.05)
     fleets = {
         "kept": train,
         "dropped": train.select(np.flatnonzero(train.failed)),
@@ -83,7 +87,7 @@ def test_censored_units_are_worth_keeping():
     options = [*QUICK, "data.cap=null", "trainer.max_epochs=5"]
     forecasts = {name: fit_on(f, test, *options).forecast(test) for name, f in fleets.items()}
     rmse = {name: np.sqrt(np.mean((f.mean - truth) ** 2)) for name, f in forecasts.items()}
-    assert rmse["kept"] < 0.95 * min(rmse["dropped"], rmse["as failed"])
+    assert rmse["kept"] < 0.9 * min(rmse["dropped"], rmse["as failed"])
     lower, upper = forecasts["kept"].interval(0.9)
     assert np.mean((lower <= truth) & (truth <= upper)) == pytest.approx(0.9, abs=0.05)
 

@@ -9,7 +9,7 @@ from support import fleet_of, plan
 
 from rul_exp.data.demo import Demo
 from rul_exp.features import History, Novelty, Scaled
-from rul_exp.runner.options import options
+from rul_exp.options import options
 
 
 def fitted(features, fleet):

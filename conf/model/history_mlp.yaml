@@ -9,7 +9,7 @@ defaults:
 model:
   _target_: rul_exp.networks.Mlp
   hidden: [64, 64]
-  noise: 0.04  # added to the inputs in training
+  noise: 0.7  # added to the inputs in training, times held-out RMSE over the label span
   dropout: 0.0
   window: 1
 fit:

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.calibration.base import CalibrationSet, Calibrator
-from rul_exp.calibration.isotonic import standardise, unstandardise
+from rul_exp.calibration.residuals import standardise, unstandardise
 from rul_exp.forecast import Forecast, QuantileForecast
-from rul_exp.parts import Count, Probability
+from rul_exp.parts import Count, Probability, Share
 from rul_exp.survival import censored_quantiles
 
 _LOWER = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4]
@@ -16,6 +16,8 @@ LEVELS = np.array([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))])
 class Conformal(Calibrator):
     """Each quantile is centre + scale z, for z a quantile of held-out standardised residuals.
 
+    - Scale: the forecast's own, to the power `scale_power`. A model that has overfitted varies its
+      scale more than its errors vary, and a power below 1 gives narrower intervals.
     - Bands: z comes from the rows in the same band of predicted life (Mondrian conformal
       prediction, Vovk et al., 2005). `edges` are fractions of the longest predictions. A band with
       fewer than `min_units` units joins its neighbour.
@@ -29,9 +31,12 @@ class Conformal(Calibrator):
     """
 
     def __init__(
-        self, edges: tuple[Probability, ...] = (0.12, 0.25, 0.45, 0.7, 0.9), min_units: Count = 19
+        self,
+        edges: tuple[Probability, ...] = (0.12, 0.25, 0.45, 0.7, 0.9),
+        min_units: Count = 19,
+        scale_power: Share = 0.7,
     ) -> None:
-        self.edges, self.min_units = edges, min_units
+        self.edges, self.min_units, self.scale_power = edges, min_units, scale_power
 
     def fit(self, held_out: CalibrationSet) -> None:
         forecast, labels = held_out.forecast, held_out.labels
@@ -42,7 +47,8 @@ class Conformal(Calibrator):
         self.edges_ = self._merged(
             np.sort(self.edges) * longest, forecast.mean[informative], labels.unit[informative]
         )
-        z, band = standardise(forecast, labels, self.floor_), self._band(forecast)
+        z = standardise(forecast, labels.rul, self.floor_, self.scale_power)
+        band = self._band(forecast)
         quantiles, units = [], []
         for rows in (band == b for b in range(len(self.edges_) + 1)):
             n = max(len(np.unique(labels.unit[rows & informative])), 1)
@@ -52,7 +58,8 @@ class Conformal(Calibrator):
         self.quantiles_, self.units_ = np.array(quantiles), min(units)
 
     def apply(self, forecast: Forecast) -> Forecast:
-        values = unstandardise(forecast, self.quantiles_[self._band(forecast)].T, self.floor_)
+        z = self.quantiles_[self._band(forecast)].T
+        values = unstandardise(forecast, z, self.floor_, self.scale_power)
         return QuantileForecast(LEVELS, values, forecast.cap, forecast.parts, forecast.mean)
 
     @property

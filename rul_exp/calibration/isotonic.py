@@ -7,23 +7,12 @@ from numpy import ndarray as Array
 from scipy.special import ndtr
 
 from rul_exp.calibration.base import CalibrationSet, Calibrator
+from rul_exp.calibration.residuals import standardise, unstandardise
 from rul_exp.data import Labels
 from rul_exp.forecast import Forecast, QuantileForecast
 from rul_exp.survival import censored_quantiles
 
 LEVELS = ndtr(np.linspace(-3, 3, 25))
-
-
-def standardise(forecast: Forecast, labels: Labels, floor: float) -> Array:
-    """(r - centre) / scale, with the scale of the side that r is on. It is at least `floor`."""
-    centre, below, above = forecast.spread()
-    return (labels.rul - centre) / np.maximum(np.where(labels.rul < centre, below, above), floor)
-
-
-def unstandardise(forecast: Forecast, z: Array, floor: float) -> Array:
-    """The inverse of `standardise`, for z of shape (K, N) or (K, 1)."""
-    centre, below, above = forecast.spread()
-    return centre + z * np.maximum(np.where(z < 0, below, above), floor)
 
 
 class Isotonic(Calibrator):
@@ -41,7 +30,7 @@ class Isotonic(Calibrator):
 
     def fit_residuals(self, forecast: Forecast, labels: Labels) -> None:
         self.floor_ = 1e-3 * float(labels.rul.max()) + 1e-12
-        z = standardise(forecast, labels, self.floor_)
+        z = standardise(forecast, labels.rul, self.floor_)
         # Tied knots would mean an infinite density.
         self.knots_ = censored_quantiles(z, labels.exact, LEVELS) + 0.02 * (LEVELS - 0.5)
         fine_levels = (np.arange(2000) + 0.5) / 2000

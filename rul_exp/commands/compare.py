@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rul_exp.errors import UsageError
+from rul_exp.record import RECORD, Record
 from rul_exp.runner.folders import locate
-from rul_exp.runner.record import RECORD, Record
 from rul_exp.runner.sweep import SWEEP, Sweep
 
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from rul_exp.runner.options import GROUPS, options
+from rul_exp.options import GROUPS, options
 
 
 def main(args: list[str]) -> None:

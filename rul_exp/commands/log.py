@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from rul_exp.errors import UsageError
-from rul_exp.runner.record import Record
+from rul_exp.record import Record
 
 
 def main(args: list[str]) -> int:

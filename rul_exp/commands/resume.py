@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rul_exp.commands import train
 from rul_exp.errors import UsageError
-from rul_exp.runner.record import Record
+from rul_exp.record import Record
 from rul_exp.runner.sweep import RESUMING, SWEEP, Sweep
 
 

@@ -15,9 +15,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rul_exp.errors import Interrupted, UsageError
+from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.runner.console import log_to_console
 from rul_exp.runner.mistakes import explain
-from rul_exp.runner.options import CONFIG_DIR, GROUPS
 from rul_exp.runner.sweep import Sweep, SweepStart
 
 log = logging.getLogger(__name__)

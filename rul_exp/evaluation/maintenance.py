@@ -30,7 +30,8 @@ class Costs:
 
 @dataclass(frozen=True)
 class Replay:
-    """Failed units, with the alarm signal of each: the lowest `lower` or `mean` so far."""
+    """Failed units, each with two alarm signals (2, rows): the lowest mean so far, and the
+    lowest lower bound. A point forecast has its mean for both."""
 
     times: list[Array]
     signals: list[Array]
@@ -40,12 +41,12 @@ class Replay:
     @classmethod
     def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
         bounds = forecast.interval(0.9)
-        signal = forecast.mean if bounds is None else bounds[0]
+        signals = np.stack([forecast.mean, forecast.mean if bounds is None else bounds[0]])
         failed = np.flatnonzero(fleet.failed)
         rows = [slice(fleet.first_rows[unit], fleet.last_rows[unit] + 1) for unit in failed]
         return cls(
             [fleet.time[r] for r in rows],
-            [np.minimum.accumulate(signal[r]) for r in rows],
+            [np.minimum.accumulate(signals[:, r], axis=1) for r in rows],
             fleet.end[failed],
             Labels.of(fleet, np.inf, fleet.first_rows[failed]).weight,
         )
@@ -53,10 +54,10 @@ class Replay:
     def take(self, units: slice) -> "Replay":
         return Replay(self.times[units], self.signals[units], self.life[units], self.weight[units])
 
-    def alarms(self, thresholds: Array) -> Array:
-        """(K, U) the age at which the signal first reaches each threshold; inf if never."""
+    def alarms(self, which: int, thresholds: Array) -> Array:
+        """(K, U) the age at which that signal first reaches each threshold; inf if never."""
         ages = [
-            np.append(time, np.inf)[np.searchsorted(-signal, -thresholds)]
+            np.append(time, np.inf)[np.searchsorted(-signal[which], -thresholds)]
             for time, signal in zip(self.times, self.signals, strict=True)
         ]
         return np.transpose(ages)
@@ -76,31 +77,32 @@ def outcome(replaced: Array, life: Array, weight: Array, costs: Costs) -> dict[s
     }
 
 
-def choose(replay: Replay, costs: Costs) -> tuple[float, float]:
-    """The forecast threshold and the fixed age with the lowest cost rate on these units.
+def choose(replay: Replay, costs: Costs) -> tuple[int, float, float]:
+    """The signal, its threshold, and the fixed age with the lowest cost rate on these units.
 
     The very cheapest setting lies just short of a failure of these particular units. So each policy
     takes the cheapest after averaging over neighbouring settings.
     """
-    thresholds = np.linspace(0, max(signal[0] for signal in replay.signals), THRESHOLDS)
+    thresholds = np.linspace(0, max(signal.max() for signal in replay.signals), THRESHOLDS)
     ages = np.linspace(0, 1.02 * replay.life.max(), THRESHOLDS + 1)[1:]
 
-    def cheapest(replaced: Array) -> int:
+    def smoothed_rates(replaced: Array) -> Array:
         rates = outcome(replaced, replay.life, replay.weight, costs)["cost_rate"]
-        return int(np.convolve(np.pad(rates, 2, mode="edge"), [1, 2, 3, 2, 1], "valid").argmin())
+        return np.convolve(np.pad(rates, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
 
-    by_forecast = cheapest(replay.alarms(thresholds) + costs.lead_time)
-    return float(thresholds[by_forecast]), float(ages[cheapest(ages[:, None])])
+    rates = [smoothed_rates(replay.alarms(which, thresholds) + costs.lead_time) for which in (0, 1)]
+    which, index = divmod(int(np.argmin(rates)), THRESHOLDS)
+    return which, float(thresholds[index]), float(ages[smoothed_rates(ages[:, None]).argmin()])
 
 
 def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.DataFrame:
     """One row per policy. In each pair, the first units choose the settings for the second."""
     by_forecast, by_age, settings = [], [], []
     for tuning, scored in pairs:
-        threshold, age = choose(tuning, costs)
-        by_forecast.append(scored.alarms(np.array([threshold]))[0] + costs.lead_time)
+        which, threshold, age = choose(tuning, costs)
+        by_forecast.append(scored.alarms(which, np.array([threshold]))[0] + costs.lead_time)
         by_age.append(np.full(len(scored.life), age))
-        settings.append((threshold, age))
+        settings.append((threshold, age, which))
     life = np.concatenate([scored.life for _, scored in pairs])
     weight = np.concatenate([scored.weight for _, scored in pairs])
     policies = {
@@ -112,5 +114,7 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
     table = pd.DataFrame(
         {name: outcome(at, life, weight, costs) for name, at in policies.items()}
     ).T
-    table.loc[["forecast", "fixed_age"], "threshold"] = np.mean(settings, axis=0)
+    *limits, on_lower = np.mean(settings, axis=0)
+    table.loc[["forecast", "fixed_age"], "threshold"] = limits
+    table.loc["forecast", "on_lower_bound"] = on_lower
     return table.assign(units=len(life)).astype(float)

@@ -37,7 +37,7 @@ class History(Scaled):
         self,
         channels: list[str] | None = None,
         scales: Annotated[list[Positive], Field(min_length=1)] | None = None,
-        baseline: Positive = 0.15,
+        baseline: Positive = 0.2,
     ) -> None:
         super().__init__(channels)
         self.scales, self.baseline = scales or [0.03, 0.12, 0.4], baseline

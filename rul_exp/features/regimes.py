@@ -21,7 +21,7 @@ def find_regimes(readings: Array, previous: Array) -> tuple[Array, Array]:
     cuts = {channel: _cuts(values) for channel, values in enumerate(both.T)}
     levels = {c: np.searchsorted(at, both[:, c]) for c, at in cuts.items() if len(at)}
     total = (change**2).sum(axis=0) + 1e-300
-    markers, regime, unexplained = [], np.zeros(2 * n, dtype=int), np.ones_like(total)
+    markers, regime, unexplained = [], np.zeros(2 * n, dtype=int), 1.0 * change.any(axis=0)
     while True:
         splits = []
         for channel, level in levels.items():

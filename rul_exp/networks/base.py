@@ -54,6 +54,9 @@ class Network(nn.Module):
         """Learned numbers to log each epoch."""
         return {}
 
+    def adapt(self, relative_error: float) -> None:
+        """Called after each epoch with the held-out RMSE, as a fraction of the label span."""
+
     def stack(self, networks: list[Any]) -> "Stack | None":
         """These networks as one that trains them all at once, if that is possible."""
         return None

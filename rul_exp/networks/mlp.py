@@ -12,17 +12,28 @@ from rul_exp.parts import Count, Fraction, NonNegative
 
 
 class InputNoise(nn.Module):
-    """Gaussian noise in training. It keeps a network from knowing a unit by its exact readings."""
+    """Gaussian noise in training. It keeps a network from knowing a unit by its exact readings.
 
-    def __init__(self, std: float) -> None:
+    The less of the life a fleet's readings explain, the more there is to memorise. So, like the
+    penalty of ridge regression, the noise grows with the error: its standard deviation is `factor`
+    times the last epoch's held-out RMSE, as a fraction of the label span.
+    """
+
+    error: Tensor
+
+    def __init__(self, factor: float) -> None:
         super().__init__()
-        self.std = std
+        self.factor = factor
+        self.register_buffer("error", torch.tensor(0.1))
+
+    def adapt(self, relative_error: float) -> None:
+        self.error.fill_(min(relative_error, 0.3))
 
     def forward(self, x: Tensor) -> Tensor:
-        if not (self.training and self.std):
+        if not (self.training and self.factor):
             return x
         # Stacked networks are independent of each other, so they can share one draw.
-        return x.add(torch.randn(x.shape[-2:], device=x.device), alpha=self.std)
+        return x + torch.randn(x.shape[-2:], device=x.device) * (self.factor * self.error)
 
 
 class Mlp(Network):
@@ -48,6 +59,9 @@ class Mlp(Network):
             x = self.dropout(nn.functional.silu(layer(x)))
         return self.head(x)
 
+    def adapt(self, relative_error: float) -> None:
+        self.noise.adapt(relative_error)
+
     def stack(self, networks: list["Mlp"]) -> Stack:
         return StackedMlp(networks)
 
@@ -71,6 +85,9 @@ class StackedMlp(Stack):
         for weight, bias in hidden:
             x = self.dropout(nn.functional.silu(torch.baddbmm(bias, x, weight)))
         return torch.baddbmm(head_bias, x, head_weight)
+
+    def adapt(self, relative_error: float) -> None:
+        self.noise.adapt(relative_error)
 
     @torch.no_grad()
     def unstack(self, networks: list[Mlp]) -> None:

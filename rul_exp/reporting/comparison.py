@@ -10,8 +10,8 @@ import pandas as pd
 
 from rul_exp.errors import UsageError, suggest
 from rul_exp.evaluation.metrics import Metrics, bootstrap_counts, resampled
-from rul_exp.runner.options import GROUPS
-from rul_exp.runner.record import Record
+from rul_exp.options import GROUPS
+from rul_exp.record import Record
 
 METRICS = ["val/rmse", "test/rmse", "test/crps", "test/picp_90", "test/width_90", "test/ece"]
 REPLICATES = ("seed", "data.split_seed")

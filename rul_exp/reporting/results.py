@@ -11,9 +11,9 @@ from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics, reliability, unit_totals
 from rul_exp.experiment import Experiment
 from rul_exp.predictor import Predictor
+from rul_exp.record import Record
 from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.page import number, write_page
-from rul_exp.runner.record import Record
 from rul_exp.training.session import Curve
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")

@@ -30,7 +30,7 @@ def training_curves(path: Path, curves: dict[str, Curve]) -> None:
     ]
     if not frames:
         return
-    learned = [name for name in frames[0] if not name.endswith("loss")]
+    learned = [name for name in frames[0] if not name.startswith(("train/", "val/"))]
     with figure(path, 1 + bool(learned)) as panels:
         for axes, names in zip(panels, (["train/loss", "val/loss"], learned), strict=False):
             for colour, name in enumerate(name for name in names if name in frames[0]):

@@ -10,12 +10,11 @@ from os import PathLike
 from pathlib import Path
 
 from rul_exp.errors import UsageError
-from rul_exp.runner.record import RECORD, Record
+from rul_exp.record import RECORD, RESULTS, Record
 
 log = logging.getLogger(__name__)
 
 CHECKPOINTS = "checkpoints"
-RESULTS = ("metrics.json", "predictions.csv", "details.json", "report.html", "plots", "model")
 
 
 @contextmanager

@@ -20,14 +20,15 @@ from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.experiment import Experiment
 from rul_exp.parts import checked
 from rul_exp.plan import Plan
+from rul_exp.record import INCIDENTAL, Record
 from rul_exp.reporting.results import print_summary, write_results
 from rul_exp.runner.console import collecting_warnings
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
 from rul_exp.runner.mistakes import flatten
-from rul_exp.runner.record import INCIDENTAL, Record
 from rul_exp.runner.sweep import Sweep
 from rul_exp.storage import save_predictor
 from rul_exp.tracking import Run, Store
+from rul_exp.training.cpu import tune_process
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ class Job:
 
     def run(self) -> float:
         """Returns the objective, for a sweeper."""
+        tune_process()
         try:
             with collecting_warnings() as notes:
                 folder = self._run(notes)

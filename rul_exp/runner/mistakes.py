@@ -10,7 +10,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 
 from rul_exp.errors import UsageError, suggest
-from rul_exp.runner.options import CONFIG_DIR, GROUPS, options
+from rul_exp.options import CONFIG_DIR, GROUPS, options
 
 
 def explain(error: Exception, args: list[str]) -> UsageError:

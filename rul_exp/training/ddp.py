@@ -10,6 +10,8 @@ from pathlib import Path
 import torch
 from pytorch_lightning.strategies import DDPStrategy
 
+from rul_exp.training.cpu import tune_process
+
 
 class LocalDdp(DDPStrategy):
     """Spawned processes that meet through a file and talk over loopback.
@@ -26,6 +28,7 @@ class LocalDdp(DDPStrategy):
     def setup_distributed(self) -> None:
         loopback = "lo0" if sys.platform == "darwin" else "lo"
         os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+        tune_process()
         self.set_world_ranks()
         torch.set_num_threads(max(self.threads // self.world_size, 1))
         torch.distributed.init_process_group(

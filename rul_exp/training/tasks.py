@@ -86,7 +86,13 @@ class Supervised(Task):
         if loss.refits_on:
             settled = loss.refit(*self._predict(loss.refits_on))
         if self.monitored["val"].numel():
-            figures["val/loss"] = float(loss.validation(*self._predict("val")).mean())
+            parameters, targets = self._predict("val")
+            figures["val/loss"] = float(loss.validation(parameters, targets).mean())
+            mean = loss.forecast(parameters[None].double().cpu().numpy()).mean
+            error = (torch.as_tensor(mean) - targets.rul.cpu())[targets.known.cpu()]
+            if len(error):
+                figures["val/epoch_rmse"] = float(error.square().mean().sqrt())
+                self.member.network.adapt(figures["val/epoch_rmse"] / loss.life.span)
         return figures | loss.figures() | self.member.network.figures(), settled
 
     def _predict(self, units: str) -> tuple[Tensor, Targets]:

@@ -16,6 +16,7 @@ from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.losses import Targets
 from rul_exp.networks import Estimator
+from rul_exp.training.cpu import tune_process
 from rul_exp.training.loop import train
 from rul_exp.training.member import Member
 from rul_exp.training.session import Curve, Session
@@ -133,7 +134,9 @@ class MemberTrainer:
         threads = max(torch.get_num_threads() // workers, 1)
         log.info("Training %d members, %d at a time", len(members), workers)
         results = []
-        with joblib.parallel_config("loky", inner_max_num_threads=threads):
+        with joblib.parallel_config(
+            "loky", inner_max_num_threads=threads, initializer=tune_process
+        ):
             jobs = (joblib.delayed(quiet._fit_one)(m, i) for i, m in enumerate(members))
             for result in joblib.Parallel(workers, return_as="generator", max_nbytes=None)(jobs):
                 results.append(result)

@@ -12,6 +12,7 @@ import torch
 from benchmarks.cases import CASES
 from benchmarks.commands import Row, commands
 from rul_exp.reporting.page import markdown
+from rul_exp.training.cpu import tune_process
 from rul_exp.training.settings import has_bf16
 
 
@@ -62,6 +63,7 @@ def main() -> None:
     names = chosen.names or [*CASES, "commands"]
     if unknown := set(names) - {*CASES, "commands"}:
         parser.error(f"no such case: {', '.join(unknown)}")
+    tune_process()  # As every run does. The plain versions get it too.
     print(f"torch {torch.__version__}, {torch.get_num_threads()} threads\n")
     if "mresnet9_bf16" in names and not has_bf16(torch.device("cpu")):
         print("mresnet9_bf16 is not run: this processor has no bf16.\n")

@@ -15,8 +15,8 @@ from benchmarks import plain
 from rul_exp.data import Labels
 from rul_exp.experiment import Experiment
 from rul_exp.losses import LifeScale, Targets
+from rul_exp.options import CONFIG_DIR
 from rul_exp.plan import Plan
-from rul_exp.runner.options import CONFIG_DIR
 from rul_exp.training.session import Session
 from rul_exp.training.tasks import Supervised
 from rul_exp.training.trainer import MemberTrainer

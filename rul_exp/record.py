@@ -9,6 +9,7 @@ from rul_exp.atomic import write_json
 from rul_exp.errors import UsageError
 
 RECORD = "run.json"
+RESULTS = ("metrics.json", "predictions.csv", "details.json", "report.html", "plots", "model")
 # These change how a run is carried out, and not its result.
 INCIDENTAL = (
     "tracking.",

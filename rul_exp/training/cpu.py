@@ -1,0 +1,22 @@
+"""Process-wide settings that make small networks faster on a CPU."""
+
+import ctypes
+import platform
+
+import torch
+
+# From glibc's malloc.h.
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    """For processes that rul-exp owns. Call it early: threads inherit the first setting.
+
+    Gradients that fade through time become denormal numbers, which are slow. And glibc returns
+    each batch's activations to the system, only to fault the same pages in for the next batch.
+    """
+    torch.set_flush_denormal(True)
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(M_MMAP_THRESHOLD, 128 << 20)
+        libc.mallopt(M_TRIM_THRESHOLD, 256 << 20)

@@ -1,0 +1,30 @@
+import ast
+import re
+
+from support import ROOT
+
+PACKAGE = ROOT / "rul_exp"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_one_way_as_the_architecture_page_says():
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.M)
+    layer = {name: i for i, row in enumerate(rows) for name in re.findall(r"\w+", row)}
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if own in ("__init__", "__main__", "pyfunc"):
+            continue
+        for module in imports(path):
+            top, *rest = module.split(".")
+            if top == "rul_exp" and rest:
+                assert layer[rest[0]] <= layer[own], f"{path} imports {module}"
+            if top in ("hydra", "omegaconf"):
+                assert layer[own] >= layer["runner"], f"{path} imports {module}"
+            assert top != "mlflow" or own == "tracking"
