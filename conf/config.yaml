@@ -13,6 +13,7 @@ defaults:
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.
   - optional pairing/data: ${experiment}_${data}
+  - optional pairing/model: ${experiment}_${model}
   - optional pairing/loss: ${experiment}_${loss}
   - optional pairing/uncertainty: ${experiment}_${uncertainty}
   - trainer: default
@@ -39,6 +40,7 @@ fit:
   milestones: []  # in epochs
   clip_norm: null
   steps_per_epoch: null  # null for one pass over the training rows
+  steps_per_unit: null  # lowers steps_per_epoch to this many per training unit, but not below 20
   full_windows: false  # train only on rows with a whole window behind them
   scale_labels: true  # networks predict multiples of a long life; false for plain cycles
   keep: best  # the epoch with the best validation loss, or the last

@@ -1,6 +1,9 @@
 """The `rul-exp` command. It imports nothing heavy until a verb needs it."""
 
+import atexit
+import gc
 import importlib
+import io
 import multiprocessing
 import os
 import signal
@@ -43,7 +46,13 @@ VERBS = ("list", "data", "predict", "compare", "resume", "log", "ui", "train")
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     log_to_console()
+    # The libraries make millions of lasting objects on import. Collecting them that often, and
+    # again on exit, costs seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         sys.exit(_dispatch(sys.argv[1:]))
     except (UsageError, Diverged) as error:

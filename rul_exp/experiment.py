@@ -63,7 +63,8 @@ class Experiment:
         novelty, sample = Novelty(), evenly(rows, 50_000)
         novelty.fit(inputs[sample], fleet.unit_of_row[sample])
 
-        session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
+        fit = plan.fit.for_units(len(split.train))
+        session = Session("training", plan.seed, fit, plan.hardware, checkpoints, on_epoch)
         trainer = MemberTrainer(
             fleet,
             Windows.of(fleet, inputs),

@@ -249,7 +249,7 @@ class Run:
                 name="model",
                 run_id=self.run_id,
                 python_model=str(package / "pyfunc.py"),
-                artifacts={"predictor": str(model)},
+                artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
                 code_paths=[str(package)],
                 # No input schema: MLflow would refuse integers for floats, and drop columns.

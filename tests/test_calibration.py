@@ -48,6 +48,12 @@ def test_joint_calibration_recovers_both_factors(lambda_a, lambda_e):
     assert_allclose(joint.apply(forecast).parts["epistemic_var"], 36 * lambda_e, rtol=0.07)
 
 
+def test_isotonic_keeps_a_tail_beyond_the_residuals_it_saw():
+    forecast, labels = miscalibrated(1, 1, n=30)
+    calibrated = fitted(Isotonic(), forecast, labels).apply(forecast)
+    assert calibrated.log_prob(forecast.mean + 25).min() > -30
+
+
 def test_joint_parts_stay_non_negative_and_add_up():
     joint = fitted(Joint(), *miscalibrated(6, 1))
     hardly_epistemic = Mixture(Normal(np.array([[99.9], [100.1]]), np.full((2, 1), 4.0)), np.inf)

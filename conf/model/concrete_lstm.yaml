@@ -11,13 +11,13 @@ model:
   window: 50
   hidden: 32
   layers: 3
-  dropout: 0.2  # the initial rate
+  dropout: 0.02  # the initial rate; from the paper's 0.2, training ends before the rates settle
   length_scale: 0.1
   temperature: 0.1
 fit:
-  batch_size: 300
-  lr: 0.005
+  batch_size: 100
+  lr: 0.01
   schedule: cosine
   clip_norm: 1.0
 trainer:
-  max_epochs: 40
+  max_epochs: 25

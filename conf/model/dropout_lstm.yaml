@@ -11,12 +11,12 @@ model:
   window: 50
   hidden: 32
   layers: 3
-  dropout: 0.05
+  dropout: 0.02
   learn_dropout: false
 fit:
-  batch_size: 300
-  lr: 0.005
+  batch_size: 100
+  lr: 0.01
   schedule: cosine
   clip_norm: 1.0
 trainer:
-  max_epochs: 40
+  max_epochs: 25

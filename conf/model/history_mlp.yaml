@@ -19,6 +19,7 @@ fit:
   schedule: cosine
   clip_norm: 1.0
   steps_per_epoch: 100
+  steps_per_unit: 1.0
   keep: last
 trainer:
   max_epochs: 20

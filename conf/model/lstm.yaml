@@ -12,9 +12,9 @@ model:
   hidden: [32, 32, 32]
   dropout: 0.0
 fit:
-  batch_size: 300
-  lr: 0.005
+  batch_size: 100
+  lr: 0.01
   schedule: cosine
   clip_norm: 1.0
 trainer:
-  max_epochs: 40
+  max_epochs: 25

@@ -12,7 +12,8 @@ from rul_exp.data import Labels
 from rul_exp.forecast import Forecast, QuantileForecast
 from rul_exp.survival import censored_quantiles
 
-LEVELS = ndtr(np.linspace(-3, 3, 25))
+PROBITS = np.linspace(-3, 3, 25)
+LEVELS = ndtr(PROBITS)
 
 
 class Isotonic(Calibrator):
@@ -31,10 +32,15 @@ class Isotonic(Calibrator):
     def fit_residuals(self, forecast: Forecast, labels: Labels) -> None:
         self.floor_ = 1e-3 * float(labels.rul.max()) + 1e-12
         z = standardise(forecast, labels.rul, self.floor_)
-        # Tied knots would mean an infinite density.
-        self.knots_ = censored_quantiles(z, labels.exact, LEVELS) + 0.02 * (LEVELS - 0.5)
         fine_levels = (np.arange(2000) + 0.5) / 2000
         self.lambda_p_ = float(censored_quantiles(z, labels.exact, fine_levels).var())
+        # Tied knots would mean an infinite density, and at either end a tail with no mass. So the
+        # outermost steps are at least a Gaussian's, and the others a twentieth of that.
+        least = np.diff(PROBITS) * max(self.lambda_p_, 1e-6) ** 0.5
+        least[1:-1] /= 20
+        knots, middle = censored_quantiles(z, labels.exact, LEVELS), len(LEVELS) // 2
+        rising = np.append(0, np.maximum(np.diff(knots), least).cumsum())
+        self.knots_ = knots[middle] + rising - rising[middle]
 
     def apply(self, forecast: Forecast) -> Forecast:
         values = unstandardise(forecast, self.knots_[:, None], self.floor_)

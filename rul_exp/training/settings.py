@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import torch
@@ -12,6 +12,7 @@ from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Count, NonNegative, Positive, Whole, checked
 
 WARM_UP = 0.1
+FEWEST_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Fit:
     milestones: tuple[Count, ...] = ()
     clip_norm: Positive | None = None
     steps_per_epoch: Count | None = None
+    steps_per_unit: Positive | None = None
     full_windows: bool = False
     scale_labels: bool = True
     keep: Literal["best", "last"] = "best"
@@ -34,6 +36,13 @@ class Fit:
     monitor_rows: Count = 20_000
     bf16: bool = False
     workers: Count | None = None
+
+    def for_units(self, n_units: int) -> "Fit":
+        """With epochs no longer than `steps_per_unit` allows: few units are soon memorised."""
+        if not (self.steps_per_epoch and self.steps_per_unit):
+            return self
+        allowed = max(round(self.steps_per_unit * n_units), FEWEST_STEPS)
+        return replace(self, steps_per_epoch=min(self.steps_per_epoch, allowed))
 
     def make_optimizer(self, parameters: Iterable[torch.Tensor]) -> torch.optim.Optimizer:
         if self.optimizer == "rmsprop":

@@ -27,12 +27,12 @@ class Timeline:
 
     @classmethod
     def of(cls, cells: Cells, unit: str, time: str, stamps: Array) -> "Timeline":
-        names = values.text(cells, unit)
+        names = values.names(cells, unit)
         for column, empty in ((unit, (names == "").to_numpy()), (time, pd.isna(stamps))):
             if empty.any():
                 problem = "the cell is empty. Every row needs a unit and a time."
                 raise cells.error(int(empty.argmax()), column, problem)
-        codes, units = pd.factorize(names.str.normalize("NFC") if _accented(names) else names, True)
+        codes, units = pd.factorize(names, sort=True)
         order = np.lexsort((stamps, codes))
         repeated = (np.diff(codes[order]) == 0) & (stamps[order][1:] == stamps[order][:-1])
         if repeated.any():
@@ -66,12 +66,8 @@ class Timeline:
         return Fleet(self.units, self.lengths, age, readings.T, names, end, failed, stamps)
 
 
-def _accented(names: pd.Series) -> bool:
-    return not all(name.isascii() for name in names.unique())
-
-
 def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str, Array]:
-    labels = values.text(cells, column)
+    labels = values.names(cells, column)
     missing = values.is_missing(cells, labels)
     if unseen := sorted(set(labels[~missing].unique()) - set(levels)):
         log.warning("Column '%s' has values the model never saw: %s", column, ", ".join(unseen[:5]))

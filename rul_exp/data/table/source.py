@@ -86,7 +86,9 @@ class Table(Dialect, Source):
                     "from each unit's first row. If it is the age, set data.time_is_age=true.",
                     time,
                 )
-        word = re.search("cycle|hour|day|minute|second|week", key(time))
+        # A column of numbers that is called a date holds a spreadsheet's day numbers.
+        name = "day" if key(time) == "date" and timeline.stamps.max() < 1e5 else key(time)
+        word = re.search("cycle|hour|day|minute|second|week", name)
         return Schema(unit, time, f"{word[0]}s" if word else "time units", time_is_age=is_age)
 
     def _candidates(self, cells: Cells, taken: list[str]) -> list[str]:
@@ -107,7 +109,7 @@ class Table(Dialect, Source):
         readings = numbers.read(column)
         if readings is not None and not np.isnan(readings).all():
             return {column: readings}
-        labels = values.text(cells, column)
+        labels = values.names(cells, column)
         levels = sorted(labels[~values.is_missing(cells, labels)].unique())
         if readings is None and len(levels) <= min(MOST_CATEGORIES, max(n_units - 1, 2)):
             log.warning("Text column '%s' becomes %d categories.", column, len(levels))

@@ -83,6 +83,10 @@ def _as_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, 
                 f"{source} cannot be read as {encoding} ({error}). Check that the file is whole, "
                 "or set data.encoding."
             ) from None
+        damaged = content.decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", damaged)) > 2 * damaged.count("\ufffd"):
+        row = damaged.count("\n", 0, damaged.index("\ufffd")) + 1
+        raise UsageError(f"{source}, row {row}: a stray byte in UTF-8 text. Correct that row.")
     log.warning(
         "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, set data.encoding.",
         source,

@@ -26,6 +26,12 @@ def text(cells: Cells, column: str) -> pd.Series:
     return values.astype("string[pyarrow]").fillna("").str.strip()
 
 
+def names(cells: Cells, column: str) -> pd.Series:
+    """`text`, with accents in one encoding, so that names that look equal are."""
+    values = text(cells, column)
+    return values if values.str.isascii().all() else values.str.normalize("NFC")
+
+
 def is_missing(cells: Cells, values: pd.Series) -> Array:
     markers = MISSING + [marker.lower() for marker in cells.dialect.missing]
     return values.str.lower().isin(markers).to_numpy()
@@ -81,7 +87,7 @@ class Numbers:
                 row,
                 column,
                 f"'{cell}' is not a number. Correct it, or mark such cells as missing with "
-                f"data.missing=[{cell}].",
+                f"{_missing_option(cell)}.",
             )
         thousands = "," if mark == "." else "."
         return _to_float(values.str.replace(thousands, "").str.replace(",", "."))
@@ -118,6 +124,10 @@ class Numbers:
         return self._marks
 
 
+def _missing_option(cell: str) -> str:
+    return f"data.missing=[{cell}]" if cell.isalnum() else f"""'data.missing=["{cell}"]'"""
+
+
 def _tidy(values: pd.Series) -> pd.Series:
     grouped = values.str.strip().str.replace("(\\d)[ \u00a0\u202f'’](\\d{3})", r"\1\2", regex=True)
     return grouped.str.replace("\u2212", "-").str.strip('"+')
@@ -143,7 +153,9 @@ def dates(cells: Cells, column: str) -> Array:
         parsed = pd.concat([distinct[~rest], mixed]).sort_index().iloc[codes]
     if (bad := parsed.isna().to_numpy()).any():
         row = int(bad.argmax())
-        problem = f"'{text(cells, column).iloc[row]}' is not a date or a number."
+        if not (cell := text(cells, column).iloc[row]):
+            raise cells.error(row, column, "the cell is empty. Give a time, or remove the row.")
+        problem = f"'{cell}' is not a date or a number."
         raise cells.error(row, column, f"{problem} Write dates as 2024-12-31.")
     return parsed.dt.tz_localize(None).to_numpy(dtype="datetime64[us]")
 
