@@ -13,7 +13,6 @@ defaults:
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.
   - optional pairing/data: ${experiment}_${data}
-  - optional pairing/model: ${experiment}_${model}
   - optional pairing/loss: ${experiment}_${loss}
   - optional pairing/uncertainty: ${experiment}_${uncertainty}
   - trainer: default

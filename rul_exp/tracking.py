@@ -222,7 +222,6 @@ class Run:
                 elif path.exists():
                     client.log_artifact(self.run_id, str(path))
             self._log_pyfunc(folder / "model")
-            client.set_terminated(self.run_id, "FINISHED")
         return self.online
 
     def end(self, status: str, error: BaseException) -> None:
@@ -235,7 +234,7 @@ class Run:
 
     def _log_pyfunc(self, model: Path) -> None:
         import mlflow
-        from mlflow.models import Model, ModelSignature
+        from mlflow.models import ModelSignature
         from mlflow.types import ParamSchema, ParamSpec
 
         package = Path(__file__).parent
@@ -243,11 +242,8 @@ class Run:
         params = [ParamSpec(name, "double", value) for name, value in defaults.items()]
         params.append(ParamSpec("every_row", "boolean", False))
         with _active(self.uri, self.run_id), warnings.catch_warnings(action="ignore"):
-            Model.log(
-                artifact_path=None,
-                flavor=mlflow.pyfunc,
+            mlflow.pyfunc.log_model(
                 name="model",
-                run_id=self.run_id,
                 python_model=str(package / "pyfunc.py"),
                 artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
@@ -275,13 +271,14 @@ def close_sweep(parent_id: str, status: str, files: list[Path]) -> None:
 
 @contextmanager
 def _active(uri: str, run_id: str) -> Iterator[None]:
-    """Point MLflow's process-wide state, which logging a model uses, at this run's store."""
+    """Make this MLflow's active run, as logging a model requires. Leaving the block ends it."""
     import mlflow
 
     before = dict(os.environ)
     mlflow.set_tracking_uri(uri)
     try:
-        yield
+        with mlflow.start_run(run_id):
+            yield
     finally:
         mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
         os.environ.update(before)

@@ -121,7 +121,6 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
             60,
         )
     assert plan("experiment=lin_li", "data=fd003").cap == np.inf
-    assert config("experiment=lin_li")["model"]["dropout"] == 0.2
     assert plan("model=concrete_lstm", "data=fd003").cap == 125
     assert config("experiment=zhao_gaussian_wide")["loss"]["decay"] == 1e-5
     assert "decay" not in config("experiment=zhao_gaussian_wide", "loss=mse")["loss"]

@@ -122,3 +122,15 @@ def test_joint_fine_tuning_moves_only_the_last_layer_of_the_mean():
     moved = [name for name in before if not before[name].equal(after[name])]
     assert moved == ["network.head.weight", "network.head.bias"]
     assert all(before[name][1].equal(after[name][1]) for name in moved)
+
+
+def test_bf16_needs_the_hardware_and_keeps_the_accuracy(monkeypatch):
+    def forecast(*options):
+        experiment = prepare("data.units=40", "trainer.max_epochs=5", "fit.batch_size=32", *options)
+        return experiment.evaluate(fit(experiment)).metrics["val/rmse"]
+
+    in_fp32 = forecast()
+    monkeypatch.setattr("rul_exp.training.tasks.has_bf16", lambda device: False)
+    assert forecast("fit.bf16=true") == in_fp32
+    monkeypatch.setattr("rul_exp.training.tasks.has_bf16", lambda device: True)
+    assert 0 < abs(forecast("fit.bf16=true") / in_fp32 - 1) < 0.02

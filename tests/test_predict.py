@@ -59,6 +59,10 @@ def test_the_files_of_a_run_are_on_disk_and_in_mlflow(own_run):
         == 7
     )
 
+    (model,) = client.search_logged_models([logged.info.experiment_id])
+    assert model.source_run_id == logged.info.run_id
+    assert list(own_run.parent.iterdir()) == [own_run] and not (own_run / "mlruns").exists()
+
     table = read_csv(run / "predictions.csv")
     assert np.sqrt(np.mean((table["rul_mean"] - table["rul_true"]) ** 2)) == pytest.approx(
         metrics["test/rmse"]

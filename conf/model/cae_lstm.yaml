@@ -18,6 +18,5 @@ fit:
   batch_size: 64
   clip_norm: 1.0
   schedule: cosine
-  keep: last
 trainer:
   max_epochs: 30

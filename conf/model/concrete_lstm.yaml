@@ -11,7 +11,7 @@ model:
   window: 50
   hidden: 32
   layers: 3
-  dropout: 0.02  # the initial rate; from the paper's 0.2, training ends before the rates settle
+  dropout: 0.2  # the initial rate
   length_scale: 0.1
   temperature: 0.1
 fit:
@@ -20,4 +20,4 @@ fit:
   schedule: cosine
   clip_norm: 1.0
 trainer:
-  max_epochs: 25
+  max_epochs: 15

@@ -19,4 +19,4 @@ fit:
   schedule: cosine
   clip_norm: 1.0
 trainer:
-  max_epochs: 25
+  max_epochs: 15

@@ -38,6 +38,7 @@ class Joint(Isotonic):
             before = self.lambda_a_
             self._fit_factors(held_out.fine_tune(before, self.epochs), held_out.labels)
             self.rounds_ += 1
+            log.info("Fine-tuned: lambda_a went from %.3f to %.3f", before, self.lambda_a_)
             if abs(self.lambda_a_ / before - 1) < self.tolerance:
                 return
         if self.rounds_:

@@ -9,14 +9,23 @@ from rul_exp.networks.base import Network
 from rul_exp.networks.dropout import Stochastic
 from rul_exp.parts import Count, Positive, Probability
 
+# Adam moves a parameter by about its learning rate per step. At the paper's rates, a bare logit
+# would still be near its start when training ends; this one moves about as fast as p itself would.
+LOGIT_PACE = 10.0
+
 
 class ConcreteDropout(Stochastic):
     """One layer's dropout rate p, and masks drawn from it."""
 
     def __init__(self, rate: float, temperature: float, learn: bool) -> None:
         super().__init__()
-        self.logit = nn.Parameter(torch.tensor(math.log(rate / (1 - rate))), requires_grad=learn)
+        start = math.log(rate / (1 - rate)) / LOGIT_PACE
+        self.raw = nn.Parameter(torch.tensor(start), requires_grad=learn)
         self.temperature, self.learn = temperature, learn
+
+    @property
+    def logit(self) -> Tensor:
+        return LOGIT_PACE * self.raw
 
     @property
     def rate(self) -> Tensor:

@@ -28,7 +28,7 @@ def trajectories(path: Path, table: pd.DataFrame, time_unit: str) -> None:
     """Six test units that are followed close to failure, from short-lived to long-lived."""
     units = table.groupby("unit", sort=False)["rul_true"].agg(["min", "size"])
     near = units[units["min"] <= units["min"].quantile(0.3)].sort_values("size")
-    chosen = evenly(near.index.to_numpy(), 6)
+    chosen = [part[len(part) // 2] for part in np.array_split(list(near.index), min(len(near), 6))]
     columns = min(len(chosen), 3)
     with figure(path, columns, -(-len(chosen) // 3), size=(3.2, 2.5)) as panels:
         for axes, unit in zip(panels, chosen, strict=False):

@@ -9,6 +9,7 @@ import platform
 import shlex
 import shutil
 import time
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ import torch
 from rul_exp import __version__
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.experiment import Experiment
-from rul_exp.parts import checked
+from rul_exp.parts import build, checked
 from rul_exp.plan import Plan
 from rul_exp.record import INCIDENTAL, Record
 from rul_exp.reporting.results import print_summary, write_results
@@ -36,6 +37,12 @@ LIBRARIES = "torch pytorch-lightning hydra-core mlflow numpy pandas scikit-learn
 ALL_THREADS = torch.get_num_threads()
 
 
+@dataclass(frozen=True)
+class Tracking:
+    experiment: str
+    name: str | None = None
+
+
 class Job:
     def __init__(
         self,
@@ -48,10 +55,10 @@ class Job:
         self.config, self.folder, self.sweep = config, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
         params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
-        tracking = checked("tracking", config["tracking"], dict[str, str | None])
+        tracking = build("tracking", config["tracking"], Tracking)
         self.record = Record(
-            name=tracking["name"] or run_name(choices, args, config["seed"]),
-            experiment=checked("tracking.experiment", tracking["experiment"], str),
+            name=tracking.name or run_name(choices, args, config["seed"]),
+            experiment=tracking.experiment,
             fingerprint="",
             params=choices | params,
             args=args,
@@ -91,12 +98,15 @@ class Job:
         experiment = self._prepare()
         record, store = self.record, Store()
         earlier = earlier_attempt(self.folder, record.fingerprint)
+        # Checkpoints go last, so a run that still has them was cut off, if only while logging.
+        resuming = earlier is not None and (
+            earlier.status != "FINISHED" or (self.folder / CHECKPOINTS).exists()
+        )
         if checked("skip_finished", self.config["skip_finished"], bool):
-            here = self.folder if earlier and earlier.status == "FINISHED" else None
+            here = self.folder if earlier and not resuming else None
             if done := here or store.finished_folder(record.experiment, record.fingerprint):
                 log.info("%s is finished already, in %s", record.name, done)
                 return done
-        resuming = earlier is not None and earlier.status != "FINISHED"
         if earlier and resuming:
             log.info("Resuming %s from its checkpoints", record.name)
             record.run_id = earlier.run_id

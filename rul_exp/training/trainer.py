@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 # Below this many steps in all, starting processes costs more than they save.
 STEPS_WORTH_A_PROCESS = 10_000
+# Any faster, and the noise of one epoch keeps the calibration from settling.
+FINE_TUNING_RATE = 1e-4
 
 
 @dataclass
@@ -59,9 +61,9 @@ class MemberTrainer:
 
     def fine_tune_means(self, members: list[Member], variance_scale: float, epochs: int) -> None:
         """Train only the last layer of each member's mean, under a scaled variance."""
-        # A tenth of the rate and no decay: the other rows of the head have to stay as they are.
+        # No decay: the other rows of the head have to stay as they are.
         fit = self.session.fit
-        fit = replace(fit, lr=fit.lr / 10, schedule="constant", weight_decay=0.0, keep="last")
+        fit = replace(fit, lr=FINE_TUNING_RATE, schedule="constant", weight_decay=0.0, keep="last")
         for index, member in enumerate(members):
             name = f"fine_tuning_{1 + sum('fine_tuning' in name for name in self.curves)}"
             member.requires_grad_(False).network.head.requires_grad_()

@@ -1,2 +1,0 @@
-# @package model
-dropout: 0.2
