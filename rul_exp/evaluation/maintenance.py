@@ -73,7 +73,7 @@ def outcome(replaced: Array, life: Array, weight: Array, costs: Costs) -> dict[s
     return {
         "cost_rate": cost @ weight / np.maximum(served @ weight, 1e-12),
         "failures": fails.sum(axis=-1),
-        "life_unused": (life - served) @ weight / weight.sum(),
+        "life_unused": np.where(np.isclose(served, life), 0, life - served) @ weight / weight.sum(),
     }
 
 

@@ -24,6 +24,7 @@ TEMPLATE = """\
   .scroll { overflow-x: auto }
   table { border-collapse: collapse; font-variant-numeric: tabular-nums }
   th, td { padding: .2rem .8rem; border-bottom: 1px solid #e1e4e8; text-align: right }
+  td { white-space: nowrap } details td, td:first-child { white-space: normal }
   tr > :first-child, details td { text-align: left }
   img { max-width: 100%; margin: .5rem; vertical-align: top; zoom: .62 }
   summary { cursor: pointer; font-weight: 600; margin-top: 1rem }

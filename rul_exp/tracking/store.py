@@ -1,56 +1,27 @@
-"""The only module that talks to the MLflow store."""
+"""Opening the store, and the runs in it."""
 
-import json
 import logging
 import os
-import time
-import traceback
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import UsageError
-from rul_exp.record import RECORD, RESULTS, Record
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+from rul_exp.record import RECORD, Record
+from rul_exp.tracking.client import connect, first_line
+from rul_exp.tracking.run import Run
 
 log = logging.getLogger(__name__)
 
-# MLflow reads these when it is imported. Its own retries would take minutes to give up.
-ENVIRONMENT = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_DISABLE_AGENT_HINT": "1",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_UV_AUTO_DETECT": "false",
-    "MLFLOW_LOGGING_LEVEL": "ERROR",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
-    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
-}
+# Without it, the UI opens in its view for language models.
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 SQLITE = "sqlite:///"
-PREDICTION_NEEDS = (
-    "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm mlflow".split()
-)
 PARENT, FINGERPRINT, FOLDER = "mlflow.parentRunId", "rul_exp.fingerprint", "rul_exp.folder"
-
-
-def _client(uri: str) -> "MlflowClient":
-    for name, value in ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
-    from mlflow import MlflowClient
-
-    return MlflowClient(uri)
 
 
 class Store:
@@ -77,7 +48,7 @@ class Store:
         with self._reachable():
             if self.database:
                 _create_whole(self.database)
-            self.client = _client(self.uri)
+            self.client = connect(self.uri)
 
     @contextmanager
     def _reachable(self) -> Iterator[None]:
@@ -88,7 +59,7 @@ class Store:
         except Exception as error:
             outdated = "out-of-date database schema" in str(error)
             raise UsageError(
-                f"The MLflow store at {self.uri} cannot be used: {_first_line(error)}\n"
+                f"The MLflow store at {self.uri} cannot be used: {first_line(error)}\n"
                 + (
                     f"Back it up, then run: mlflow db upgrade {self.uri}"
                     if outdated
@@ -102,7 +73,7 @@ class Store:
         if self.client.get_experiment_by_name(name) is None:
             place = (self.database.parent / "mlartifacts").as_uri() if self.database else None
             try:
-                self.client.create_experiment(name, place)
+                self.client.create_experiment(name, place, EXPERIMENT_TAGS)
             except MlflowException as error:
                 if error.error_code != "RESOURCE_ALREADY_EXISTS":
                     raise
@@ -180,80 +151,6 @@ class Store:
         return target
 
 
-@dataclass
-class Run:
-    """An open run. Once it has started, a failure of the store never ends the training."""
-
-    uri: str
-    run_id: str
-    online: bool = True
-
-    @contextmanager
-    def _attempt(self) -> Iterator["MlflowClient"]:
-        client = _client(self.uri)
-        try:
-            yield client
-            self.online = True
-        except Exception as error:
-            log.warning("Could not log to MLflow at %s: %s", self.uri, _first_line(error))
-            self.online = False
-
-    def log_epoch(self, curve: str, epoch: int, figures: dict[str, float]) -> None:
-        if self.online:
-            with self._attempt() as client:
-                client.log_batch(self.run_id, _epoch_metrics(curve, epoch, figures))
-
-    def finish(self, folder: Path) -> bool:
-        """Log what the folder holds and mark the run FINISHED. Returns whether that worked."""
-        from mlflow.entities import Metric
-
-        metrics = json.loads((folder / "metrics.json").read_bytes())
-        curves = json.loads((folder / "details.json").read_bytes())["curves"]
-        with self._attempt() as client:
-            batch = [Metric(key, value, _now(), 0) for key, value in metrics.items()]
-            for name, curve in curves.items():
-                epochs = [m for i, f in enumerate(curve) for m in _epoch_metrics(name, i + 1, f)]
-                logged = {m.step for m in client.get_metric_history(self.run_id, epochs[0].key)}
-                batch += [metric for metric in epochs if metric.step not in logged]
-            client.log_batch(self.run_id, batch)
-            for path in (folder / name for name in (*RESULTS, RECORD, "run.log")):
-                if path.is_dir():
-                    client.log_artifacts(self.run_id, str(path), path.name)
-                elif path.exists():
-                    client.log_artifact(self.run_id, str(path))
-            self._log_pyfunc(folder / "model")
-        return self.online
-
-    def end(self, status: str, error: BaseException) -> None:
-        with self._attempt() as client:
-            client.set_terminated(self.run_id, status)
-            if status == "FAILED":
-                client.log_text(
-                    self.run_id, "".join(traceback.format_exception(error)), "error.txt"
-                )
-
-    def _log_pyfunc(self, model: Path) -> None:
-        import mlflow
-        from mlflow.models import ModelSignature
-        from mlflow.types import ParamSchema, ParamSpec
-
-        package = Path(__file__).parent
-        defaults = {"level": 0.9, "horizon": 0.0, "risk": 0.0}
-        params = [ParamSpec(name, "double", value) for name, value in defaults.items()]
-        params.append(ParamSpec("every_row", "boolean", False))
-        with _active(self.uri, self.run_id), warnings.catch_warnings(action="ignore"):
-            mlflow.pyfunc.log_model(
-                name="model",
-                python_model=str(package / "pyfunc.py"),
-                artifacts={"predictor": model.resolve().as_uri()},
-                # The package is on no index, so its code travels with the model.
-                code_paths=[str(package)],
-                # No input schema: MLflow would refuse integers for floats, and drop columns.
-                signature=ModelSignature(params=ParamSchema(params)),
-                pip_requirements=[f"{n}=={version(n).partition('+')[0]}" for n in PREDICTION_NEEDS],
-            )
-
-
 def close_sweep(parent_id: str, status: str, files: list[Path]) -> None:
     """End the parent run, and mark as KILLED any child whose process died without a word."""
     try:
@@ -266,22 +163,7 @@ def close_sweep(parent_id: str, status: str, files: list[Path]) -> None:
             client.log_artifact(parent_id, str(path))
         client.set_terminated(parent_id, status)
     except Exception as error:
-        log.warning("Could not close the sweep's MLflow run: %s", _first_line(error))
-
-
-@contextmanager
-def _active(uri: str, run_id: str) -> Iterator[None]:
-    """Make this MLflow's active run, as logging a model requires. Leaving the block ends it."""
-    import mlflow
-
-    before = dict(os.environ)
-    mlflow.set_tracking_uri(uri)
-    try:
-        with mlflow.start_run(run_id):
-            yield
-    finally:
-        mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
-        os.environ.update(before)
+        log.warning("Could not close the sweep's MLflow run: %s", first_line(error))
 
 
 def _create_whole(database: Path) -> None:
@@ -293,23 +175,8 @@ def _create_whole(database: Path) -> None:
     with FileLock(f"{database}.lock"):
         if not database.exists():
             with replacing(database) as scratch:
-                _client(_sqlite_uri(scratch))._tracking_client.store.engine.dispose()
+                connect(_sqlite_uri(scratch))._tracking_client.store.engine.dispose()
 
 
 def _sqlite_uri(path: Path) -> str:
     return SQLITE + path.as_posix().replace("%", quote("%")).replace("?", quote("?"))
-
-
-def _epoch_metrics(curve: str, epoch: int, figures: dict[str, float]) -> list[Any]:
-    from mlflow.entities import Metric
-
-    prefix = "" if curve == "training" else f"{curve}/"
-    return [Metric(prefix + key, value, _now(), epoch) for key, value in figures.items()]
-
-
-def _now() -> int:
-    return int(1000 * time.time())
-
-
-def _first_line(error: Exception) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:200]
