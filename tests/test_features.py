@@ -44,7 +44,7 @@ def test_history_features_by_their_formula_on_irregular_times():
     z, t = ((fleet.values[:, 0] - fleet.values.mean()) / fleet.values.std())[:50], time[:50]
     life = t[-1] - t[0]
     fast, slow = (np.average(z, weights=np.exp(t / (scale * life))) for scale in (0.05, 0.3))
-    expected = [fast, fast - z[t - t[0] <= 0.2 * life].mean(), 2 * (fast - slow)]
+    expected = [fast / 4, fast - z[t - t[0] <= 0.2 * life].mean(), 2 * (fast - slow)]
     assert_allclose(history.transform(fleet)[49, :3], expected, atol=1e-4)
 
 
@@ -58,6 +58,14 @@ def test_history_does_not_depend_on_the_unit_of_time():
 def test_regimes_are_found(regimes):
     fleet = Demo(units=20, regimes=regimes).simulate()[0]
     assert len(fitted(Scaled(), fleet).centres_) == regimes
+
+
+def test_gaps_are_not_filled_with_another_regimes_reading():
+    fleet = Demo(units=30).simulate()[0]
+    gaps = np.random.default_rng(0).random(fleet.values.shape) < 0.2
+    gappy = replace(fleet, values=np.where(gaps, np.nan, fleet.values))
+    whole, filled = (fitted(Scaled(), f).transform(f)[:, 1:] for f in (fleet, gappy))
+    assert np.std(filled - whole) < 0.5
 
 
 def test_a_rounded_sensor_is_no_regime_and_a_constant_is_dropped():

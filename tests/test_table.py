@@ -128,7 +128,9 @@ def test_the_size_limit_counts_uncompressed_bytes():
 
 def test_gaps_are_reported_and_filled_from_the_past_of_the_same_unit(caplog):
     fleet = read(CLEAN.replace("21.5", "n/a").replace("19", "-999"), missing=("-999",))
-    assert_allclose(carry_forward(fleet, ["temp"])[:, 0], [20.5, 20.5, np.nan, 18.25])
+    assert_allclose(
+        carry_forward(fleet, fleet.readings(["temp"]))[:, 0], [20.5, 20.5, np.nan, 18.25]
+    )
     assert "temp 2" in caplog.text and "taken as failed" in caplog.text
 
 

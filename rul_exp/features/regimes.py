@@ -49,9 +49,10 @@ def find_regimes(readings: Array, previous: Array) -> tuple[Array, Array]:
 
 
 def nearest_regime(markers: Array, centres: Array) -> Array:
-    """(N, M) readings of the marker channels -> (N,) regime numbers."""
+    """(N, M) readings of the marker channels -> (N,) regime numbers; -1 where one is missing."""
     span = np.ptp(centres, axis=0) + 1e-12
-    return np.argmin([(((markers - centre) / span) ** 2).sum(axis=1) for centre in centres], axis=0)
+    distances = [(((markers - centre) / span) ** 2).sum(axis=1) for centre in centres]
+    return np.where(np.isnan(markers).any(axis=1), -1, np.argmin(distances, axis=0))
 
 
 def _cuts(values: Array) -> Array:

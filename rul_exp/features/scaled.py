@@ -22,7 +22,8 @@ class Scaled(Features):
 
     `scaling` is `z_score`, `min_max` onto [0, 1], or `symmetric` onto [-1, 1], within each
     operating regime if `per_regime`. `with_regime` and `with_age` append the regime's number and
-    the unit's age. A missing reading takes the unit's last one, or the centre if there is none yet.
+    the unit's age. A missing reading takes the unit's last scaled one, which is right even after a
+    change of regime, or the training mean if there is none yet.
     """
 
     def __init__(
@@ -39,7 +40,8 @@ class Scaled(Features):
     def fit(self, fleet: Fleet) -> None:
         self._fit_regimes(fleet)
         names = list(self.channels or fleet.channels)
-        readings, regime = carry_forward(fleet, names), self.regime(fleet)
+        readings = fleet.readings(names)
+        regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
         statistics = [self._statistics(readings[regime == r]) for r in range(len(self.centres_))]
         mean, shift, scale = np.moveaxis(np.array(statistics), 1, 0)
         constant = scale <= 1e-9 * np.abs(mean)
@@ -64,17 +66,22 @@ class Scaled(Features):
         return np.hstack(columns, dtype=np.float32)
 
     def regime(self, fleet: Fleet) -> Array:
-        markers = carry_forward(fleet, self.markers_)
-        return nearest_regime(np.where(np.isnan(markers), self.centres_[0], markers), self.centres_)
+        regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
+        if (unmarked := regime < 0).any():
+            readings = fleet.readings(self.inputs_)[unmarked]
+            distances = (((readings - m) / self.scale_.max(axis=0)) ** 2 for m in self.mean_)
+            regime[unmarked] = np.argmin([np.nansum(d, axis=1) for d in distances], axis=0)
+        return regime
 
     def scale(self, fleet: Fleet, regime: Array) -> Array:
-        readings = carry_forward(fleet, self.inputs_)
-        rows, columns = np.nonzero(np.isnan(readings))
-        readings[rows, columns] = self.mean_[regime[rows], columns]
+        readings = fleet.readings(self.inputs_)
         readings -= self.shift_[regime]
         readings /= self.scale_[regime]
         # Far enough out to read as absurd, and near enough not to overflow a network.
-        return readings.clip(-1e6, 1e6, out=readings).astype(np.float32)
+        scaled = carry_forward(fleet, readings.clip(-1e6, 1e6, out=readings).astype(np.float32))
+        rows, columns = np.nonzero(np.isnan(scaled))
+        scaled[rows, columns] = ((self.mean_ - self.shift_) / self.scale_)[regime[rows], columns]
+        return scaled
 
     def _fit_regimes(self, fleet: Fleet) -> None:
         self.markers_: list[str] = []
@@ -82,12 +89,15 @@ class Scaled(Features):
         rows = evenly(np.flatnonzero(fleet.position > 0), SAMPLE_ROWS)
         if not self.per_regime or not len(rows):
             return
-        readings = carry_forward(fleet, list(fleet.channels))
-        usable = np.flatnonzero(np.isnan(readings[rows - 1]).mean(axis=0) < 0.1)
-        now, before = readings[rows][:, usable], readings[rows - 1][:, usable]
-        whole = ~np.isnan(before).any(axis=1)
-        if whole.any():
-            markers, self.centres_ = find_regimes(now[whole], before[whole])
+        now, before = fleet.values[rows], fleet.values[rows - 1]
+        # The search needs whole rows, so it takes the fullest channels while enough rows are left.
+        seen = ~np.isnan(now - before)
+        fullest = np.argsort(-seen.sum(axis=0), kind="stable")
+        whole = np.logical_and.accumulate(seen[:, fullest], axis=1)
+        count = int((whole.sum(axis=0) >= min(len(rows) / 4, 1000)).sum())
+        if count:
+            chosen = np.ix_(whole[:, count - 1], usable := np.sort(fullest[:count]))
+            markers, self.centres_ = find_regimes(now[chosen], before[chosen])
             self.markers_ = [fleet.channels[channel] for channel in usable[markers]]
         if self.markers_:
             log.info("%d operating regimes, by %s", len(self.centres_), ", ".join(self.markers_))
@@ -110,9 +120,8 @@ class Scaled(Features):
         return statistics
 
 
-def carry_forward(fleet: Fleet, channels: list[str]) -> Array:
-    """(N, C) readings, each gap filled with the last reading of the same unit."""
-    readings = fleet.readings(channels)
+def carry_forward(fleet: Fleet, readings: Array) -> Array:
+    """Fill each gap of `readings` (N, C), in place, with the last reading of the same unit."""
     rows = np.arange(len(readings))
     for channel in np.flatnonzero(np.isnan(readings).any(axis=0)):
         source = np.where(np.isnan(readings[:, channel]) & (fleet.position > 0), 0, rows)
