@@ -50,6 +50,7 @@ def commands() -> Iterator[Row]:
         yield run("--help")
         yield run("list")
         yield run("data=fd004")
+        yield run("trainer=debug")
         write_table("100k.csv", 100_000)
         write_table("1m.csv", 1_000_000)
         yield run("data=table data.path=100k.csv hydra.run.dir=run")

@@ -30,9 +30,10 @@ def render(entries: list[Entry]) -> str:
 def _section(table: Table, entries: list[Entry]) -> str:
     rows = []
     for sweep in table.sweeps:
+        changes = [arg for arg in SWEEPS[sweep].split()[2:] if not arg.startswith("seed=")]
         for job in jobs(sweep):
             runs = [e for e in entries if (e["sweep"], e["method"], e["data"]) == (sweep, *job)]
-            row = {"method": job[0], "data": job[1]}
+            row = {"method": " ".join([job[0], *changes]), "data": job[1]}
             for key in table.metrics.split():
                 row[key.removeprefix("test/")] = _cell(runs, key, PUBLISHED.get(job, {}).get(key))
             row["seeds"] = ", ".join(str(run["seed"]) for run in runs) or "not run"

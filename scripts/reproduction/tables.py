@@ -12,13 +12,15 @@ SWEEPS = {
     "default_wiener": "model=history_mlp data=wiener",
     "common": "model=concrete_lstm,dropout_lstm,lstm,vae_lstm,mresnet9,ensemble_lstm,cae_lstm,"
     "ig_lstm,boosted_trees,svr,css_lube,age_only data=fd001",
-    "lin_li": f"experiment=lin_li data=battery,{ENGINES}",
+    "lin_li": f"experiment=lin_li data={ENGINES}",
+    "lin_li_battery": "experiment=lin_li data=battery seed=0,1,2",
     "lin_li_baselines": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic,"
     "lin_li_vae data=fd001",
     "lin_li_ood_engines": "experiment=lin_li_ood_engines data=fd001",
     "lin_li_ood_battery": "experiment=lin_li_ood_battery data=battery",
     "zhao": "experiment=zhao_quantile,zhao_point,zhao_gaussian,zhao_gaussian_wide data=fd003,fd001",
     "srinivasan": "experiment=srinivasan_ood data=fd001",
+    "srinivasan_five": "experiment=srinivasan_ood data=fd001 uncertainty.members=5",
     "lyu": f"experiment=lyu data={ENGINES}",
     "lyu_baselines": "experiment=lyu_bootstrap_svr,lyu_css data=fd001",
     "inverse_gaussian": "experiment=inverse_gaussian data=wiener",
@@ -65,14 +67,14 @@ TABLES = [
     Table(
         "Lin and Li: accuracy",
         "Labels are not capped. Engines are scored at their last row, cells at every row.",
-        ("lin_li", "lin_li_baselines"),
+        ("lin_li", "lin_li_battery", "lin_li_baselines"),
         "test/rmse test/mae test/picp_90",
     ),
     Table(
         "Lin and Li: calibration",
         "ECE is a sum over 19 levels here. The paper does not give its number of levels, so only "
         "the change from before to after compares.",
-        ("lin_li",),
+        ("lin_li", "lin_li_battery"),
         "uncalibrated/ece test/ece test/cv test/sharpness "
         "calibration/lambda_p calibration/lambda_a",
     ),
@@ -84,8 +86,8 @@ TABLES = [
     ),
     Table(
         "Srinivasan et al.",
-        "Cap 128, 15 members. `srinivasan_ood` is `srinivasan` plus the study below.",
-        ("srinivasan",),
+        "Cap 128; 15 members unless stated. `srinivasan_ood` is `srinivasan` plus the study below.",
+        ("srinivasan", "srinivasan_five"),
         "test/rmse test/score test/picp_95 test/nmpiw_95",
     ),
     Table(
@@ -104,7 +106,7 @@ TABLES = [
         "Out of distribution",
         "AUROC of epistemic variance, other fleet against the model's own test units. The papers "
         "show plots and give no figure.",
-        ("srinivasan", "lin_li_ood_engines", "lin_li_ood_battery"),
+        ("srinivasan", "srinivasan_five", "lin_li_ood_engines", "lin_li_ood_battery"),
         "ood/fd002/auroc ood/fd003/auroc ood/fan_fault/auroc ood/other_cells/auroc",
     ),
 ]
