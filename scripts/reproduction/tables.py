@@ -104,9 +104,10 @@ TABLES = [
     ),
     Table(
         "Out of distribution",
-        "AUROC of epistemic variance, other fleet against the model's own test units. The papers "
-        "show plots and give no figure.",
+        "AUROC of epistemic variance or entropy, another fleet against the model's own test units. "
+        "The papers show plots and give no figure.",
         ("srinivasan", "srinivasan_five", "lin_li_ood_engines", "lin_li_ood_battery"),
-        "ood/fd002/auroc ood/fd003/auroc ood/fan_fault/auroc ood/other_cells/auroc",
+        "ood/fd002/auroc ood/fd002/auroc_entropy ood/fd003/auroc ood/fd003/auroc_entropy "
+        "ood/fan_fault/auroc ood/other_cells/auroc",
     ),
 ]
