@@ -100,7 +100,7 @@ def test_an_ambiguous_date_is_settled_by_an_option():
         ("", "is empty"),
         (HEADER, "no rows"),
         (CLEAN[:-6], "row 5.*truncated"),
-        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
         (b"PAR1" + bytes(50), "truncated"),
         (b"PK\x03\x04" + bytes(50), "truncated"),
         (3 * CLEAN.encode() + b"\xff", "row 16: a stray byte"),
