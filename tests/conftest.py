@@ -14,7 +14,7 @@ pytest.register_assert_rewrite("support")
 
 from support import cli, free_port  # noqa: E402
 
-REAL_DATA = os.environ.pop("RUL_EXP_DATA", None)
+REAL_DATA = os.environ.get("RUL_EXP_DATA")
 REAL_DATA = REAL_DATA and os.path.abspath(REAL_DATA)  # noqa: PTH100
 for variable in ("RUL_EXP_CMAPSS_MIRRORS", "RUL_EXP_BATTERY_MIRRORS"):
     os.environ[variable] = f"http://127.0.0.1:{free_port()}/stopped"
