@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 # Below this many steps in all, starting processes costs more than they save.
 STEPS_WORTH_A_PROCESS = 10_000
-# Any faster, and the noise of one epoch keeps the calibration from settling.
+# Fixed and small, whatever the model trained at: this only nudges a trained layer.
 FINE_TUNING_RATE = 1e-4
 
 
