@@ -1,8 +1,9 @@
 """The pipeline: data, features, model and loss, uncertainty, calibrator, evaluation."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy import ndarray as Array
@@ -21,10 +22,14 @@ from rul_exp.split import Split
 from rul_exp.training.session import Curve, EpochLogger, Session
 from rul_exp.training.windows import Windows
 
+if TYPE_CHECKING:
+    from rul_exp.training.trainer import MemberTrainer
+
 log = logging.getLogger(__name__)
 
-# More held-out rows than this add time and no precision.
+# More rows than these add time and no precision.
 MOST_HELD_OUT_ROWS = 200_000
+MOST_NOVELTY_ROWS = 50_000
 
 
 @dataclass
@@ -56,24 +61,24 @@ class Experiment:
         """Train and calibrate. The test units are not read."""
         from rul_exp.training.trainer import MemberTrainer
 
-        plan, split, fleet, recipe = self.plan, self.split, self.dataset.train, self.plan.recipe
-        inputs, rows = self.features.transform(fleet), fleet.rows_of(split.train)
-        life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step)
-        life = life if plan.fit.scale_labels else replace(life, span=1.0)
-        novelty, sample = Novelty(), evenly(rows, 50_000)
-        novelty.fit(inputs[sample], fleet.unit_of_row[sample])
-
+        plan, split, fleet = self.plan, self.split, self.dataset.train
         fit = plan.fit.for_units(len(split.train))
         session = Session("training", plan.seed, fit, plan.hardware, checkpoints, on_epoch)
+        windows = Windows.of(fleet, self.features.transform(fleet))
         trainer = MemberTrainer(
-            fleet,
-            Windows.of(fleet, inputs),
-            plan.cap,
-            split.member_train,
-            split.member_val,
-            session,
+            fleet, windows, plan.cap, split.member_train, split.member_val, session
         )
-        predictor = Predictor(
+        predictor = self._train(trainer)
+        self._calibrate(predictor, trainer)
+        return predictor, trainer.curves
+
+    def _train(self, trainer: "MemberTrainer") -> Predictor:
+        plan, fleet, recipe = self.plan, self.dataset.train, self.plan.recipe
+        inputs, rows = trainer.windows.features.numpy(), fleet.rows_of(self.split.train)
+        life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
+        novelty, sample = Novelty(), evenly(rows, MOST_NOVELTY_ROWS)
+        novelty.fit(inputs[sample], fleet.unit_of_row[sample])
+        return Predictor(
             recipe=recipe,
             schema=self.dataset.schema,
             life=life,
@@ -87,16 +92,16 @@ class Experiment:
             device=plan.hardware.device,
         )
 
+    def _calibrate(self, predictor: Predictor, trainer: "MemberTrainer") -> None:
         def fine_tune(variance_scale: float, epochs: int) -> Forecast:
             trainer.fine_tune_means(predictor.members, variance_scale, epochs)
-            return self.held_out(predictor, split.calibration).forecast
+            return self.held_out(predictor, self.split.calibration).forecast
 
         if not predictor.calibrator.is_identity:
-            held = self.held_out(predictor, split.calibration)
+            held = self.held_out(predictor, self.split.calibration)
             predictor.calibrator.fit(CalibrationSet(held.forecast, held.labels, fine_tune))
         if caveat := predictor.calibrator.caveat(0.9):
             log.warning(caveat)
-        return predictor, trainer.curves
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         val = None

@@ -53,6 +53,14 @@ def test_losses_and_gradients_stay_finite_far_in_the_tails(kind, known):
     assert total.isfinite() and outputs.grad.isfinite().all()
 
 
+@pytest.mark.parametrize("kind", [Gaussian, Homoscedastic])
+def test_sigma_can_reach_the_errors_when_labels_are_not_scaled(kind):
+    loss, rows = kind(LifeScale(100.0, scaled=False)), targets([20, 80])
+    outputs = torch.tensor([[49.5, 1 + np.log(30)]] * 2, dtype=torch.float32)
+    loss.refit(loss.decode(outputs), rows)
+    assert_allclose(loss.decode(outputs), [[50, 30]] * 2, rtol=1e-3)
+
+
 def test_the_variance_decay_is_in_cycles():
     parameters, rows = torch.tensor([[50.0, 3.0]]), targets([50])
     plain, decayed = (Gaussian(LIFE, decay=d).objective(parameters, rows) for d in (0, 0.5))

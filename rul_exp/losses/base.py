@@ -1,5 +1,6 @@
 """The contract of a loss."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
@@ -17,13 +18,19 @@ from rul_exp.forecast import Forecast
 class LifeScale:
     """Sizes of remaining life in the training fleet, in the data's unit of time."""
 
-    span: float = 1.0  #: a long remaining life; networks predict multiples of it
+    span: float = 1.0  #: a long remaining life
     cap: float = np.inf
     zero: float = 0.5  #: what a label of 0 counts as where a density needs a positive life
+    scaled: bool = True
 
     @classmethod
-    def of(cls, labels: Labels, step: float) -> "LifeScale":
-        return cls(max(float(np.quantile(labels.rul, 0.95)), step), labels.cap, step / 2)
+    def of(cls, labels: Labels, step: float, scaled: bool = True) -> "LifeScale":
+        return cls(max(float(np.quantile(labels.rul, 0.95)), step), labels.cap, step / 2, scaled)
+
+    @property
+    def unit(self) -> float:
+        """What a network's output of 1 stands for: the span if `scaled`, else one unit of time."""
+        return self.span if self.scaled else 1.0
 
 
 class Targets(NamedTuple):
@@ -87,8 +94,30 @@ class Loss(nn.Module, ABC):
         return {}
 
     def location(self, output: Tensor) -> Tensor:
-        """A life that starts in the middle of the labels' range."""
-        return self.life.span * (output + 0.5)
+        """A life that, with scaled labels, starts in the middle of their range."""
+        return self.life.unit * (output + 0.5)
 
     def positive(self, output: Tensor, floor: float = 1e-3) -> Tensor:
-        return self.life.span * (nn.functional.softplus(output) + floor)
+        return self.life.unit * (nn.functional.softplus(output) + floor)
+
+    def positive_life(self, targets: Targets) -> Tensor:
+        return torch.where(targets.rul > 0, targets.rul, self.life.zero)
+
+    def best_log_spread(
+        self, parameters: Tensor, targets: Targets, bounds: tuple[float, float]
+    ) -> float:
+        """The log of the one value for column 1 of `parameters` that minimises the objective."""
+        from scipy.optimize import minimize_scalar
+
+        def mean_objective(log_value: float) -> float:
+            trial = parameters.clone()
+            trial[:, 1] = math.exp(log_value)
+            return float(self.objective(trial, targets).double().mean())
+
+        return float(minimize_scalar(mean_objective, bounds=bounds).x)
+
+
+def guarded_exp(x: Tensor, limit: float) -> Tensor:
+    """exp(x), continued as its tangent past `limit` so that one row cannot overflow a batch."""
+    guarded = x.clamp(max=limit)
+    return guarded.exp() * (1 + x - guarded)

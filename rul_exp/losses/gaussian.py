@@ -1,5 +1,6 @@
 """Gaussian likelihoods."""
 
+import math
 from typing import Literal
 
 import torch
@@ -37,11 +38,12 @@ class Gaussian(Loss):
 
     def sigma(self, outputs: Tensor) -> Tensor:
         if self.link == "exp":
-            return self.life.span * ((outputs[:, 1] - 1).clamp(max=1).exp() + 1e-3)
+            largest = 1 + math.log(self.life.span / self.life.unit)
+            return self.life.unit * ((outputs[:, 1] - 1).clamp(max=largest).exp() + 1e-3)
         if self.decay:
             # Start near the optimum of the decay term: from the span, its gradient would be
             # a million times the mean's and freeze Adam for the first thousands of steps.
-            start = min(self.life.span, max((self.life.span**2 / 40 / self.decay) ** (1 / 6), 1))
+            start = min(self.life.unit, max((self.life.unit**2 / 40 / self.decay) ** (1 / 6), 1))
             return start * (nn.functional.softplus(outputs[:, 1]) + 1e-2)
         return self.positive(outputs[:, 1] - 1)
 
@@ -49,7 +51,7 @@ class Gaussian(Loss):
         mu, sigma = parameters.unbind(dim=1)
         z = (targets.rul - mu) / sigma
         exact = targets.exact if self.censor_at_cap else targets.known
-        nll = torch.where(exact, z**2 / 2 + (sigma / self.life.span).log(), -log_normal_cdf(-z))
+        nll = torch.where(exact, z**2 / 2 + (sigma / self.life.unit).log(), -log_normal_cdf(-z))
         return nll + self.decay * sigma**4 if self.decay else nll
 
     def forecast(self, draws: Array) -> Forecast:
@@ -71,15 +73,8 @@ class Homoscedastic(Gaussian):
         return self.log_sigma.exp().expand(len(outputs))
 
     def refit(self, parameters: Tensor, targets: Targets) -> bool:
-        from scipy.optimize import minimize_scalar
-
-        def nll(log_sigma: float) -> float:
-            trial = parameters.clone()
-            trial[:, 1] = torch.e**log_sigma
-            return float(self.objective(trial, targets).double().mean())
-
-        centre = float(torch.tensor(self.life.span).log())
-        self.log_sigma.fill_(minimize_scalar(nll, bounds=(centre - 7, centre + 2)).x)
+        centre = math.log(self.life.span)
+        self.log_sigma.fill_(self.best_log_spread(parameters, targets, (centre - 7, centre + 2)))
         return False
 
     def figures(self) -> dict[str, float]:

@@ -42,22 +42,16 @@ class InverseGaussianLoss(Loss):
 
     def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
         alpha, c = parameters.double().unbind(dim=1)
-        r = self._positive_life(targets).double()
+        r = self.positive_life(targets).double()
         nll = (c * (r - alpha) ** 2 / r - (c * alpha**2 / r**3).log()) / 2
         return torch.where(targets.exact, nll, -log_survival(r, alpha, c)).float()
 
     def refit(self, parameters: Tensor, targets: Targets) -> bool:
-        from scipy.optimize import minimize_scalar
-
-        def nll(log_c: float) -> float:
-            trial = parameters.clone()
-            trial[:, 1] = math.exp(log_c)
-            return float(self.objective(trial, targets).double().mean())
-
-        r = self._positive_life(targets)
+        r = self.positive_life(targets)
         c = float(1 / ((r - parameters[:, 0]) ** 2 / r).mean())
         if not targets.exact.all():
-            c = math.exp(minimize_scalar(nll, bounds=(math.log(c) - 8, math.log(c) + 8)).x)
+            bounds = math.log(c) - 8, math.log(c) + 8
+            c = math.exp(self.best_log_spread(parameters, targets, bounds))
         calm = abs(c / float(self.c) - 1) < self.tolerance
         self.calm_epochs.fill_(int(self.calm_epochs) + 1 if calm else 0)
         self.c.fill_(c)
@@ -68,9 +62,6 @@ class InverseGaussianLoss(Loss):
 
     def forecast(self, draws: Array) -> Forecast:
         return Mixture(InverseGaussian(draws[..., 0], draws[..., 1]), self.life.cap, self.life.zero)
-
-    def _positive_life(self, targets: Targets) -> Tensor:
-        return torch.where(targets.rul > 0, targets.rul, self.life.zero)
 
 
 def log_survival(r: Tensor, alpha: Tensor, c: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 from torch import Tensor
 
 from rul_exp.forecast import Forecast, IntervalForecast
-from rul_exp.losses.base import LifeScale, Loss, Targets
+from rul_exp.losses.base import LifeScale, Loss, Targets, guarded_exp
 from rul_exp.parts import Positive, Probability
 
 LARGEST_EXPONENT = 2.0
@@ -17,7 +17,7 @@ class Lube(Loss):
     d is the distance from r to the interval. The paper's weight max(0, mu - sum of misses) is zero
     once one point is missed, so w is a dual variable here: after each epoch log w moves by
     `ascent` (mu - coverage), with coverage on held-out units. Past an exponent of 2 the
-    exponential continues as its tangent. Lengths are in units of the label span.
+    exponential continues as its tangent. Lengths are in units of `life.unit`.
     """
 
     n_outputs = 2
@@ -41,18 +41,17 @@ class Lube(Loss):
         return torch.stack([middle - half, middle + half], dim=1)
 
     def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
-        lower, upper = (parameters / self.life.span).unbind(dim=1)
-        width, error = upper - lower, (targets.rul / self.life.span - (lower + upper) / 2).abs()
+        lower, upper = (parameters / self.life.unit).unbind(dim=1)
+        width, error = upper - lower, (targets.rul / self.life.unit - (lower + upper) / 2).abs()
         exponent = (error - width / 2) / width
-        guarded = exponent.clamp(max=LARGEST_EXPONENT)
-        miss = (exponent > 0) * guarded.exp() * (1 + exponent - guarded)
+        miss = (exponent > 0) * guarded_exp(exponent, LARGEST_EXPONENT)
         return error + self.log_weight.exp() * miss + self.width_weight * width
 
     def validation(self, parameters: Tensor, targets: Targets) -> Tensor:
         """The interval score, since the objective changes with w."""
         lower, upper = parameters.clamp(0, self.life.cap).unbind(dim=1)
         outside = (lower - targets.rul).relu() + (targets.rul - upper).relu()
-        return (upper - lower + 2 / (1 - self.level) * outside) / self.life.span
+        return (upper - lower + 2 / (1 - self.level) * outside) / self.life.unit
 
     def refit(self, parameters: Tensor, targets: Targets) -> bool:
         lower, upper = parameters.clamp(0, self.life.cap).unbind(dim=1)

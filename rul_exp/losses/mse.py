@@ -18,7 +18,7 @@ class MeanSquaredError(Loss):
         return self.location(outputs)
 
     def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
-        return ((parameters[:, 0] - targets.rul) / self.life.span) ** 2
+        return ((parameters[:, 0] - targets.rul) / self.life.unit) ** 2
 
     def forecast(self, draws: Array) -> Forecast:
         mean, std = draws[..., 0].mean(axis=0), draws[..., 0].std(axis=0)

@@ -34,7 +34,7 @@ class Pinball(Loss):
         return self.location(outputs + (self.weights - 0.5) / 2).sort(dim=1).values
 
     def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
-        error = (targets.rul[:, None] - parameters) / self.life.span
+        error = (targets.rul[:, None] - parameters) / self.life.unit
         return torch.maximum(self.weights * error, (self.weights - 1) * error).sum(dim=1)
 
     def forecast(self, draws: Array) -> Forecast:

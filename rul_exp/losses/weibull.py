@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 from torch import Tensor
 
 from rul_exp.forecast import Forecast, Mixture, Weibull
-from rul_exp.losses.base import Loss, Targets
+from rul_exp.losses.base import Loss, Targets, guarded_exp
 
 SHAPES = (0.5, 30.0)
 LARGEST_LOG_HAZARD = 5.0
@@ -15,8 +15,7 @@ class WeibullLoss(Loss):
     """H - log h for a failure and H alone for a censored or capped label.
 
     H = (r / scale)^shape is the cumulative hazard and h its derivative. The network gives both
-    parameters. Past log H = 5, where survival is under 1e-64, H continues as its tangent in log H,
-    so that one bad row cannot overflow a batch.
+    parameters. Past log H = 5, where survival is under 1e-64, H continues as its tangent in log H.
     """
 
     n_outputs = 2
@@ -30,10 +29,9 @@ class WeibullLoss(Loss):
 
     def objective(self, parameters: Tensor, targets: Targets) -> Tensor:
         scale, shape = parameters.unbind(dim=1)
-        r = torch.where(targets.rul > 0, targets.rul, self.life.zero)
+        r = self.positive_life(targets)
         log_total = shape * (r / scale).log()
-        guarded = log_total.clamp(max=LARGEST_LOG_HAZARD)
-        total = guarded.exp() * (1 + log_total - guarded)
+        total = guarded_exp(log_total, LARGEST_LOG_HAZARD)
         return total - targets.exact * (log_total + (shape / r).log())
 
     def forecast(self, draws: Array) -> Forecast:
