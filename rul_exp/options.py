@@ -1,6 +1,8 @@
 """The config folder and the options in it."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries `conf` inside the package; a checkout has it beside.
@@ -30,3 +32,12 @@ def options(group: str, extra: Path | None = None) -> dict[str, str]:
             )
             found[path.stem] = next(comments, "")
     return found
+
+
+def flatten(config: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of a nested config, with its dotted key."""
+    for key, value in config.items():
+        if isinstance(value, dict):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

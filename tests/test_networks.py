@@ -7,7 +7,7 @@ from torch.testing import assert_close
 from rul_exp.data import Labels
 from rul_exp.losses import LifeScale, MeanSquaredError, Pinball
 from rul_exp.networks import AgeOnly, BoostedTrees, ConcreteLstm, Dropout, Mlp, MResNet9, Svr
-from rul_exp.networks.css_lube import charged_system_search
+from rul_exp.networks.charged_search import charged_system_search
 from rul_exp.networks.dropout import sampling
 from rul_exp.training.windows import Windows
 

@@ -39,7 +39,7 @@ DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
 def subset_files(subset: str, mirrors: Sequence[str] | None = None) -> list[bytes]:
     """The train, test and RUL files of a subset, downloaded if they are not in the data folder."""
-    names = [f"{kind}_{subset}.txt" for kind in ("train", "test", "RUL")]
+    names = _names(subset)
     folder = data_folder() / "cmapss"
     found = _search(data_folder(), names)
     if len(found) < len(names):
@@ -57,8 +57,8 @@ def subset_files(subset: str, mirrors: Sequence[str] | None = None) -> list[byte
 
 def altered(subset: str, files: Sequence[bytes]) -> list[str]:
     """Names of those of `subset_files` that are not as NASA published them."""
-    names = [f"{kind}_{subset}.txt" for kind in ("train", "test", "RUL")]
-    return [name for name, text in zip(names, files, strict=True) if not _genuine(name, text)]
+    named = zip(_names(subset), files, strict=True)
+    return [name for name, text in named if not _genuine(name, text)]
 
 
 def install(source: Path, subset: str) -> None:
@@ -73,6 +73,10 @@ def install(source: Path, subset: str) -> None:
     for name, text in found.items():
         with replacing(data_folder() / "cmapss" / name) as scratch:
             scratch.write_bytes(text)
+
+
+def _names(subset: str) -> list[str]:
+    return [f"{kind}_{subset}.txt" for kind in ("train", "test", "RUL")]
 
 
 def _genuine(name: str, text: bytes) -> bool:

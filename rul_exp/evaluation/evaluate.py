@@ -73,6 +73,8 @@ def evaluate(
     result = _score_test_units(predictor, dataset)
     metrics = result.metrics
     metrics |= prefixed("calibration", predictor.calibrator.figures())
+    metrics |= prefixed("fitted", _learned_values(predictor))
+    # Not the model's own span: the bands name metric keys, so they must not depend on its split.
     span = min(float(np.quantile(dataset.train.rul, 0.95)), predictor.life.cap)
     for name, column in (("true", "rul"), ("predicted", "mean")):
         result.bands[name] = by_band(result.test.scores, column, span)
@@ -119,6 +121,12 @@ def _score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
         exact = score_rows(dataset.exact(fleet, predictor.life.cap), every_row.labels)
         metrics |= prefixed("exact", summarise(exact))
     return Evaluation(test, raw, every_row, metrics)
+
+
+def _learned_values(predictor: Predictor) -> Metrics:
+    """Of the kept weights. A curve's own key shows its last epoch, which may be another."""
+    figures = pd.DataFrame(m.loss.figures() | m.network.figures() for m in predictor.members)
+    return {str(name): float(value) for name, value in figures.mean().items()}
 
 
 def _replay(held_out: Judged, followed: Judged, costs: Costs) -> pd.DataFrame | None:

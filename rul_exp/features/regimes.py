@@ -3,9 +3,34 @@
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.data import Fleet
+from rul_exp.data.fleet import evenly
+
+SAMPLE_ROWS = 20_000
 MOST_REGIMES = 16
 LEAST_SHARE = 0.01
 LEAST_GAP = 0.03
+
+
+def one_regime() -> tuple[list[str], Array]:
+    return [], np.empty((1, 0))
+
+
+def regimes_of(fleet: Fleet) -> tuple[list[str], Array]:
+    """The names of the marker channels, and the centres, from a sample of the fleet's rows."""
+    rows = evenly(np.flatnonzero(fleet.position > 0), SAMPLE_ROWS)
+    now, before = fleet.values[rows], fleet.values[rows - 1]
+    # The search needs whole rows, so it takes the fullest channels while enough rows are left.
+    seen = ~np.isnan(now - before)
+    fullest = np.argsort(-seen.sum(axis=0), kind="stable")
+    whole = np.logical_and.accumulate(seen[:, fullest], axis=1)
+    count = int((whole.sum(axis=0) >= min(len(rows) / 4, 1000)).sum())
+    if not (len(rows) and count):
+        return one_regime()
+    usable = np.sort(fullest[:count])
+    chosen = np.ix_(whole[:, count - 1], usable)
+    markers, centres = find_regimes(now[chosen], before[chosen])
+    return [fleet.channels[channel] for channel in usable[markers]], centres
 
 
 def find_regimes(readings: Array, previous: Array) -> tuple[Array, Array]:

@@ -7,14 +7,11 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
-from rul_exp.data.fleet import evenly
 from rul_exp.errors import UsageError
 from rul_exp.features.base import Features
-from rul_exp.features.regimes import find_regimes, nearest_regime
+from rul_exp.features.regimes import nearest_regime, one_regime, regimes_of
 
 log = logging.getLogger(__name__)
-
-SAMPLE_ROWS = 20_000
 
 
 class Scaled(Features):
@@ -38,7 +35,9 @@ class Scaled(Features):
         self.with_regime, self.with_age = with_regime, with_age
 
     def fit(self, fleet: Fleet) -> None:
-        self._fit_regimes(fleet)
+        self.markers_, self.centres_ = regimes_of(fleet) if self.per_regime else one_regime()
+        if self.markers_:
+            log.info("%d operating regimes, by %s", len(self.centres_), ", ".join(self.markers_))
         names = list(self.channels or fleet.channels)
         readings = fleet.readings(names)
         regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
@@ -82,25 +81,6 @@ class Scaled(Features):
         rows, columns = np.nonzero(np.isnan(scaled))
         scaled[rows, columns] = ((self.mean_ - self.shift_) / self.scale_)[regime[rows], columns]
         return scaled
-
-    def _fit_regimes(self, fleet: Fleet) -> None:
-        self.markers_: list[str] = []
-        self.centres_ = np.empty((1, 0))
-        rows = evenly(np.flatnonzero(fleet.position > 0), SAMPLE_ROWS)
-        if not self.per_regime or not len(rows):
-            return
-        now, before = fleet.values[rows], fleet.values[rows - 1]
-        # The search needs whole rows, so it takes the fullest channels while enough rows are left.
-        seen = ~np.isnan(now - before)
-        fullest = np.argsort(-seen.sum(axis=0), kind="stable")
-        whole = np.logical_and.accumulate(seen[:, fullest], axis=1)
-        count = int((whole.sum(axis=0) >= min(len(rows) / 4, 1000)).sum())
-        if count:
-            chosen = np.ix_(whole[:, count - 1], usable := np.sort(fullest[:count]))
-            markers, self.centres_ = find_regimes(now[chosen], before[chosen])
-            self.markers_ = [fleet.channels[channel] for channel in usable[markers]]
-        if self.markers_:
-            log.info("%d operating regimes, by %s", len(self.centres_), ", ".join(self.markers_))
 
     def _statistics(self, readings: Array) -> Array:
         """Mean, shift and scale of each channel, (3, C); zeros for one that is never read."""

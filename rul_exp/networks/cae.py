@@ -8,6 +8,7 @@ from rul_exp.networks.lstm import Lstm, Widths
 from rul_exp.parts import Count, Fraction
 
 WIDTH = 16
+STRETCH = 8
 
 
 class ConvolutionalAutoencoder(Autoencoder):
@@ -47,7 +48,7 @@ class ConvolutionalAutoencoder(Autoencoder):
 
     def encode(self, windows: Tensor) -> Tensor:
         """The health value, stretched to about the range of a z-score."""
-        return 8 * (self.health(windows) - 0.5)
+        return STRETCH * (self.health(windows) - 0.5)
 
     def reconstruction_loss(self, windows: Tensor) -> Tensor:
         code = self.encode(windows)

@@ -73,13 +73,9 @@ def number(value: float | None) -> str:
         return f"{value:.2e}"
     if float(value).is_integer() or abs(value) >= 1000:
         return f"{value:.0f}"
-    return (
-        f"{value:.2f}"
-        if abs(value) >= 1
-        else f"{value:.3f}"
-        if abs(value) >= 0.01
-        else f"{value:.2g}"
-    )
+    if abs(value) >= 1:
+        return f"{value:.2f}"
+    return f"{value:.3f}" if abs(value) >= 0.01 else f"{value:.2g}"
 
 
 def markdown(table: pd.DataFrame) -> str:

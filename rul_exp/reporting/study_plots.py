@@ -9,6 +9,7 @@ from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.ood import Probe
 from rul_exp.networks import CaeLstm
+from rul_exp.networks.cae import STRETCH
 from rul_exp.predictor import Predictor
 from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, figure
 from rul_exp.training.session import Curve
@@ -48,7 +49,7 @@ def health_curves(path: Path, predictor: Predictor, fleet: Fleet) -> None:
         return
     fleet = fleet.select(evenly(np.flatnonzero(fleet.failed), 30))
     codes = member.windows(Windows.of(fleet, predictor.features.transform(fleet))).features
-    health = codes[:, 0].numpy() / 8 + 0.5
+    health = codes[:, 0].numpy() / STRETCH + 0.5
     with figure(path) as (axes,):
         for rows in np.split(np.arange(len(health)), fleet.first_rows[1:]):
             axes.plot(fleet.time[rows], health[rows], color=BLUE, linewidth=0.8, alpha=0.6)
@@ -71,13 +72,7 @@ def ood_densities(path: Path, probes: dict[str, Probe]) -> None:
             grid = np.linspace(low, high + 1e-6, 60)
             for name, sample in values.items():
                 if split == "var" or not np.ptp(sample) > 1e-9:
-                    axes.hist(
-                        sample,
-                        grid,
-                        density=True,
-                        alpha=0.5,
-                        label=name,
-                    )
+                    axes.hist(sample, grid, density=True, alpha=0.5, label=name)
                 else:
                     axes.plot(grid, gaussian_kde(sample)(grid), label=name)
             label = "log10 of standard deviation" if split == "var" else "entropy"

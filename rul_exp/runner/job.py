@@ -1,31 +1,26 @@
 """One run, from a composed config to a folder of results and an MLflow run."""
 
-import hashlib
 import json
 import logging
 import math
 import os
-import platform
 import shlex
 import shutil
 import time
-from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from rul_exp import __version__
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.experiment import Experiment
-from rul_exp.parts import build, checked
+from rul_exp.parts import checked
 from rul_exp.plan import Plan
-from rul_exp.record import INCIDENTAL, Record
-from rul_exp.reporting.results import print_summary, write_results
+from rul_exp.reporting.report import print_summary
+from rul_exp.reporting.results import write_results
 from rul_exp.runner.console import collecting_warnings
+from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
-from rul_exp.runner.mistakes import flatten
 from rul_exp.runner.sweep import Sweep
 from rul_exp.storage import save_predictor
 from rul_exp.tracking import Run, Store
@@ -33,14 +28,7 @@ from rul_exp.training.cpu import tune_process
 
 log = logging.getLogger(__name__)
 
-LIBRARIES = "torch pytorch-lightning hydra-core mlflow numpy pandas scikit-learn scipy".split()
 ALL_THREADS = torch.get_num_threads()
-
-
-@dataclass(frozen=True)
-class Tracking:
-    experiment: str
-    name: str | None = None
 
 
 class Job:
@@ -54,18 +42,7 @@ class Job:
     ) -> None:
         self.config, self.folder, self.sweep = config, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
-        params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
-        tracking = build("tracking", config["tracking"], Tracking)
-        self.record = Record(
-            name=tracking.name or run_name(choices, args, config["seed"]),
-            experiment=tracking.experiment,
-            fingerprint="",
-            params=choices | params,
-            args=args,
-            cwd=os.getcwd(),
-            versions={"rul-exp": __version__, "python": platform.python_version()}
-            | {name: version(name) for name in LIBRARIES},
-        )
+        self.record = new_record(config, choices, args)
 
     def run(self) -> float:
         """Returns the objective, for a sweeper."""
@@ -171,40 +148,6 @@ class Job:
     def _tell_sweep(self, status: str, **details: str) -> None:
         if self.sweep:
             self.sweep.report(self.folder, self.record.name, status, **details)
-
-
-def run_name(choices: dict[str, Any], args: list[str], seed: object) -> str:
-    """As in `concrete_lstm fd003 loss=quantile seed=0`."""
-    leading = ["experiment" if choices.get("experiment") else "model", "data"]
-    hidden = (*(f"{group}=" for group in leading), "seed=", "-", "data.path=", *INCIDENTAL)
-    others = [arg for arg in args if "=" in arg and not arg.startswith(hidden)]
-    return " ".join([*(str(choices[group]) for group in leading), *others, f"seed={seed}"])[:200]
-
-
-def fingerprint(params: dict[str, Any], experiment: Experiment) -> str:
-    fleets = [experiment.dataset.train, experiment.dataset.test, *experiment.other_fleets.values()]
-    content = json.dumps([params, [f.checksum for f in fleets], __version__], sort_keys=True)
-    return hashlib.sha256(content.encode()).hexdigest()
-
-
-def describe(experiment: Experiment) -> dict[str, Any]:
-    """The protocol: what must agree for two runs to be comparable, and how the units were used."""
-    dataset, split, plan = experiment.dataset, experiment.split, experiment.plan
-    sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
-    units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
-    checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
-    return {
-        "units": f"{', '.join(units)} and {len(dataset.test)} test units",
-        "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
-        "cap": plan.cap if math.isfinite(plan.cap) else None,
-        "time_unit": dataset.schema.time_unit,
-        "scored": f"{'the last row' if dataset.truncated_test else 'every row'} of each test unit",
-        "simulated": dataset.simulated,
-        "device": plan.hardware.device.type,
-        "threads": torch.get_num_threads(),
-        "data_checksum": hashlib.sha256(checksums.encode()).hexdigest(),
-        "test_checksum": dataset.test.checksum,
-    }
 
 
 def _quoted(folder: Path) -> str:

@@ -1,7 +1,6 @@
 """Hydra's errors, reworded with the fix."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from hydra import compose, initialize_config_dir
@@ -10,7 +9,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 
 from rul_exp.errors import UsageError, suggest
-from rul_exp.options import CONFIG_DIR, GROUPS, options
+from rul_exp.options import CONFIG_DIR, GROUPS, flatten, options
 
 
 def explain(error: Exception, args: list[str]) -> UsageError:
@@ -37,14 +36,6 @@ def explain(error: Exception, args: list[str]) -> UsageError:
             """characters twice: 'data.time="Time (h)"'."""
         )
     return UsageError("\n".join(message.splitlines()[:3]))
-
-
-def flatten(config: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, dict):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _keys(args: list[str]) -> list[str]:

@@ -1,0 +1,76 @@
+"""What a run's record says of it: its name, config, protocol and fingerprint."""
+
+import hashlib
+import json
+import math
+import os
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import torch
+
+from rul_exp import __version__
+from rul_exp.experiment import Experiment
+from rul_exp.options import flatten
+from rul_exp.parts import build
+from rul_exp.record import INCIDENTAL, Record
+
+LIBRARIES = "torch pytorch-lightning hydra-core mlflow numpy pandas scikit-learn scipy".split()
+
+
+@dataclass(frozen=True)
+class Tracking:
+    experiment: str
+    name: str | None = None
+
+
+def new_record(config: dict[str, Any], choices: dict[str, Any], args: list[str]) -> Record:
+    """Without the fingerprint and the protocol, which need the data."""
+    params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
+    tracking = build("tracking", config["tracking"], Tracking)
+    return Record(
+        name=tracking.name or run_name(choices, args, config["seed"]),
+        experiment=tracking.experiment,
+        fingerprint="",
+        params=choices | params,
+        args=args,
+        cwd=os.getcwd(),
+        versions={"rul-exp": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES},
+    )
+
+
+def run_name(choices: dict[str, Any], args: list[str], seed: object) -> str:
+    """As in `concrete_lstm fd003 loss=quantile seed=0`."""
+    leading = ["experiment" if choices.get("experiment") else "model", "data"]
+    hidden = (*(f"{group}=" for group in leading), "seed=", "-", "data.path=", *INCIDENTAL)
+    others = [arg for arg in args if "=" in arg and not arg.startswith(hidden)]
+    return " ".join([*(str(choices[group]) for group in leading), *others, f"seed={seed}"])[:200]
+
+
+def fingerprint(params: dict[str, Any], experiment: Experiment) -> str:
+    fleets = [experiment.dataset.train, experiment.dataset.test, *experiment.other_fleets.values()]
+    content = json.dumps([params, [f.checksum for f in fleets], __version__], sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()
+
+
+def describe(experiment: Experiment) -> dict[str, Any]:
+    """The protocol: what must agree for two runs to be comparable, and how the units were used."""
+    dataset, split, plan = experiment.dataset, experiment.split, experiment.plan
+    sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
+    units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
+    checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
+    return {
+        "units": f"{', '.join(units)} and {len(dataset.test)} test units",
+        "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
+        "cap": plan.cap if math.isfinite(plan.cap) else None,
+        "time_unit": dataset.schema.time_unit,
+        "scored": f"{'the last row' if dataset.truncated_test else 'every row'} of each test unit",
+        "simulated": dataset.simulated,
+        "device": plan.hardware.device.type,
+        "threads": torch.get_num_threads(),
+        "data_checksum": hashlib.sha256(checksums.encode()).hexdigest(),
+        "test_checksum": dataset.test.checksum,
+    }
