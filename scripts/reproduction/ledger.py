@@ -6,7 +6,7 @@ import platform
 from pathlib import Path
 from typing import Any
 
-from reproduction.tables import SWEEPS, TABLES
+from reproduction.tables import SWEEPS, TABLES, Job, job_of, jobs
 from rul_exp.reporting.comparison import Result
 from rul_exp.runner.sweep import Sweep
 
@@ -19,21 +19,25 @@ KEPT = {key for table in TABLES for key in table.metrics.split()} | {
 
 
 def update(path: Path, sweeps: Path) -> list[Entry]:
-    """Add the finished runs under `sweeps`. Each replaces the entry of the same job."""
+    """Add the finished runs under `sweeps`. Each replaces the entry of the same job and seed."""
     entries = json.loads(path.read_text()) if path.exists() else []
     entries += [_entry(n, Result.read(run)) for n in SWEEPS for run in Sweep(sweeps / n).results()]
-    latest = {(e["sweep"], e["method"], e["data"], e["seed"]): e for e in entries}
+    wanted = [e for e in entries if e["sweep"] in SWEEPS and job(e) in jobs(e["sweep"])]
+    latest = {(e["sweep"], job(e), e["seed"]): e for e in wanted}
     entries = [latest[key] for key in sorted(latest)]
     path.write_text("[\n" + ",\n".join(json.dumps(entry) for entry in entries) + "\n]\n")
     return entries
+
+
+def job(entry: Entry) -> Job:
+    return Job(*(entry[name] for name in Job._fields))
 
 
 def _entry(sweep: str, result: Result) -> Entry:
     record = result.record
     return {
         "sweep": sweep,
-        "method": record.params.get("experiment", record.params["model"]),
-        "data": record.params["data"],
+        **job_of(sweep, record.params)._asdict(),
         "seed": record.params["seed"],
         "cpu_minutes": round(record.cpu_seconds / 60, 2),
         "hardware": f"{_processor()} ({os.cpu_count()} cores), device {record.protocol['device']}, "

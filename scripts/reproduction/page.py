@@ -3,20 +3,28 @@
 import numpy as np
 import pandas as pd
 
+from reproduction import ledger
 from reproduction.ledger import Entry
 from reproduction.published import PUBLISHED
-from reproduction.tables import SWEEPS, TABLES, Table, jobs
+from reproduction.tables import SWEEPS, TABLES, TUNING, Table, jobs
 from rul_exp.reporting.page import markdown, number
+
+# Whether a larger (1) or a smaller (-1) value is the worse, for the metrics that compare.
+WORSE = {"rmse": 1, "mae": 1, "score": 1, "pinaw": 1, "nmpiw": 1, "picp": -1}
 
 INTRODUCTION = """\
 # Results
 
 `scripts/reproduce` writes this page from the runs' own metrics; do not edit it. A figure in
-brackets is the paper's. Where there are several seeds, a cell is their mean ± standard deviation;
-the long runs have one seed. With 100 test engines, one RMSE carries about ±1 of sampling noise.
-[Methods](methods.md#where-results-fall-short) discusses the results that fall short of their paper.
+brackets is the paper's, and † marks an error, width or coverage that is more than 10% worse.
+[Methods](methods.md#where-results-fall-short) gives the causes. Where there are several seeds, a
+cell is their mean ± standard deviation; the long runs have one seed. With 100 test engines, one
+RMSE carries about ±1 of sampling noise.
 
-Time is CPU minutes per run, on {hardware}.
+`scripts/reproduce NAME` repeats one sweep, and `--help` lists the names. A sweep that is
+interrupted resumes when it is started again.
+
+Time is CPU minutes per run, on {hardware}. All the runs together took {hours:.1f} CPU hours.
 """
 
 
@@ -24,18 +32,20 @@ def render(entries: list[Entry]) -> str:
     hardware = "; ".join(sorted({entry["hardware"] for entry in entries}))
     sections = [_section(table, entries) for table in TABLES]
     sections[0] += _pooled_coverage([entry for entry in entries if entry["sweep"] == "default"])
-    return "\n".join([INTRODUCTION.format(hardware=hardware), *sections])
+    hours = sum(entry["cpu_minutes"] for entry in entries) / 60
+    return "\n".join([INTRODUCTION.format(hardware=hardware, hours=hours), *sections])
 
 
 def _section(table: Table, entries: list[Entry]) -> str:
     rows = []
     for sweep in table.sweeps:
-        changes = [arg for arg in SWEEPS[sweep].split()[2:] if not arg.startswith("seed=")]
         for job in jobs(sweep):
-            runs = [e for e in entries if (e["sweep"], e["method"], e["data"]) == (sweep, *job)]
-            row = {"method": " ".join([job[0], *changes]), "data": job[1]}
+            runs = [e for e in entries if e["sweep"] == sweep and ledger.job(e) == job]
+            published = {} if job.changes else PUBLISHED.get((job.method, job.data), {})
+            changes = job.changes.removesuffix(TUNING).strip()
+            row = {"method": f"{job.method} {changes}".strip(), "data": job.data}
             for key in table.metrics.split():
-                row[key.removeprefix("test/")] = _cell(runs, key, PUBLISHED.get(job, {}).get(key))
+                row[key.removeprefix("test/")] = _cell(runs, key, published.get(key))
             row["seeds"] = ", ".join(str(run["seed"]) for run in runs) or "not run"
             row["time"] = f"{np.mean([run['cpu_minutes'] for run in runs]):.1f}" if runs else "-"
             rows.append(row)
@@ -47,7 +57,11 @@ def _section(table: Table, entries: list[Entry]) -> str:
 def _cell(runs: list[Entry], key: str, published: float | None) -> str:
     values = pd.Series([run["metrics"].get(key) for run in runs], dtype=float)
     text = number(values.mean()) + (f" ± {number(values.std())}" if values.count() > 1 else "")
-    return text if published is None else f"{text} ({published:g})"
+    if published is None:
+        return text
+    worse = WORSE.get(key.partition("/")[2].partition("_")[0], 0)
+    falls_short = worse * (values.mean() / published - 1) > 0.1
+    return f"{text} ({published:g}){' †' if falls_short else ''}"
 
 
 def _pooled_coverage(runs: list[Entry]) -> str:

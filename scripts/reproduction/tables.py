@@ -2,35 +2,60 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any, NamedTuple
 
 ENGINES = "fd001,fd002,fd003,fd004"
 FIVE_SEEDS = "seed=0,1,2,3,4"
+# The units that would calibrate join those that validate, so the training units stay the same.
+TUNING = "calibrator=none uncertainty=none data.val_fraction=0.3"
 
 SWEEPS = {
     "default": f"model=history_mlp data={ENGINES} {FIVE_SEEDS}",
     "default_battery": f"model=history_mlp,boosted_trees,age_only data=battery {FIVE_SEEDS}",
     "default_wiener": "model=history_mlp data=wiener",
+    "default_uncapped": f"model=history_mlp data={ENGINES} data.cap=null",
     "common": "model=concrete_lstm,dropout_lstm,lstm,vae_lstm,mresnet9,ensemble_lstm,cae_lstm,"
     "ig_lstm,boosted_trees,svr,css_lube,age_only data=fd001",
     "lin_li": f"experiment=lin_li data={ENGINES}",
     "lin_li_battery": "experiment=lin_li data=battery seed=0,1,2",
     "lin_li_baselines": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic,"
     "lin_li_vae data=fd001",
+    "lin_li_window": f"experiment=lin_li data=fd001 model.window=30,50,100 {TUNING}",
+    "lin_li_width": f"experiment=lin_li data=fd001 model.window=30 model.hidden=64 {TUNING}",
     "lin_li_ood_engines": "experiment=lin_li_ood_engines data=fd001",
     "lin_li_ood_battery": "experiment=lin_li_ood_battery data=battery",
     "zhao": "experiment=zhao_quantile,zhao_point,zhao_gaussian,zhao_gaussian_wide data=fd003,fd001",
     "srinivasan": "experiment=srinivasan_ood data=fd001",
-    "srinivasan_five": "experiment=srinivasan_ood data=fd001 uncertainty.members=5",
     "lyu": f"experiment=lyu data={ENGINES}",
     "lyu_baselines": "experiment=lyu_bootstrap_svr,lyu_css data=fd001",
     "inverse_gaussian": "experiment=inverse_gaussian data=wiener",
 }
 
 
-def jobs(sweep: str) -> list[tuple[str, str]]:
-    """The (model or experiment, data) of each row that a sweep gives."""
-    methods, data = (arg.partition("=")[2].split(",") for arg in SWEEPS[sweep].split()[:2])
-    return list(product(methods, data))
+class Job(NamedTuple):
+    """One row of a table. `changes` are its other overrides, apart from the seed."""
+
+    method: str
+    data: str
+    changes: str
+
+
+def jobs(sweep: str) -> list[Job]:
+    swept = _swept(sweep)
+    combinations = product(*swept.values())
+    return [job_of(sweep, dict(zip(swept, values, strict=True))) for values in combinations]
+
+
+def job_of(sweep: str, params: dict[str, Any]) -> Job:
+    """The row of the run that has these config values."""
+    method, data, *others = _swept(sweep)
+    changes = (f"{key}={'null' if params[key] is None else params[key]}" for key in others)
+    return Job(params[method], params[data], " ".join(changes))
+
+
+def _swept(sweep: str) -> dict[str, list[str]]:
+    overrides = (arg.split("=") for arg in SWEEPS[sweep].split())
+    return {key: values.split(",") for key, values in overrides if key != "seed"}
 
 
 @dataclass(frozen=True)
@@ -66,9 +91,16 @@ TABLES = [
     ),
     Table(
         "Lin and Li: accuracy",
-        "Labels are not capped. Engines are scored at their last row, cells at every row.",
-        ("lin_li", "lin_li_battery", "lin_li_baselines"),
-        "test/rmse test/mae test/picp_90",
+        "Labels are not capped. Engines are scored at their last row, cells at every row. The last "
+        "four rows are the default model under the same protocol.",
+        ("lin_li", "lin_li_battery", "lin_li_baselines", "default_uncapped"),
+        "test/rmse test/mae test/bias test/rmse_median test/picp_90",
+    ),
+    Table(
+        "Lin and Li: the settings that the paper leaves open",
+        "Every row of 30 validation engines, without dropout draws. The width is 32 unless stated.",
+        ("lin_li_window", "lin_li_width"),
+        "val/rmse val/mae val/crps val/nll",
     ),
     Table(
         "Lin and Li: calibration",
@@ -86,15 +118,16 @@ TABLES = [
     ),
     Table(
         "Srinivasan et al.",
-        "Cap 128; 15 members unless stated. `srinivasan_ood` is `srinivasan` plus the study below.",
-        ("srinivasan", "srinivasan_five"),
-        "test/rmse test/score test/picp_95 test/nmpiw_95",
+        "Cap 128, 15 members. `srinivasan_ood` is `srinivasan` plus the study further down. "
+        "`test_all` is every row of the test engines, and not only the last.",
+        ("srinivasan",),
+        "test/rmse test/score test/picp_95 test/nmpiw_95 test_all/picp_95 test_all/nmpiw_95",
     ),
     Table(
         "Lyu et al.",
         "Cap 125, nominal coverage 0.90.",
         ("lyu", "lyu_baselines"),
-        "test/picp_90 test/pinaw_90 test/cwc_90 test/rmse",
+        "test/picp_90 test/pinaw_90 test/cwc_90 test/rmse test_all/picp_90 test_all/pinaw_90",
     ),
     Table(
         "The inverse Gaussian RNN",
@@ -106,7 +139,7 @@ TABLES = [
         "Out of distribution",
         "AUROC of epistemic variance or entropy, another fleet against the model's own test units. "
         "The papers show plots and give no figure.",
-        ("srinivasan", "srinivasan_five", "lin_li_ood_engines", "lin_li_ood_battery"),
+        ("srinivasan", "lin_li_ood_engines", "lin_li_ood_battery"),
         "ood/fd002/auroc ood/fd002/auroc_entropy ood/fd003/auroc ood/fd003/auroc_entropy "
         "ood/fan_fault/auroc ood/other_cells/auroc",
     ),
