@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -49,6 +50,21 @@ def test_the_results_page_is_what_its_ledger_gives(monkeypatch):
     from reproduction.page import render
 
     assert render(read_json(ROOT / "docs/results.json")) == (ROOT / "docs/results.md").read_text()
+
+
+def test_the_headline_figures_are_the_ledgers():
+    runs = [run for run in read_json(ROOT / "docs/results.json") if run["sweep"] == "default"]
+    means = pd.DataFrame(run["metrics"] for run in runs).groupby([r["data"] for r in runs]).mean()
+    for key, digits in [("rmse", 2), ("picp_90", 2), ("width_90", 0)]:
+        row = " | ".join(f"{value:.{digits}f}" for value in means[f"test/{key}"])
+        assert f"| {row} |" in (ROOT / "README.md").read_text()
+
+
+def test_each_dependency_range_starts_at_the_tested_version():
+    pins = (ROOT / "requirements.txt").read_text().lower().splitlines()
+    for wanted in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        lowest, _ = wanted.split(",<")
+        assert lowest.replace(">=", "==") in pins
 
 
 def test_the_wheel_runs_outside_the_checkout(store):
