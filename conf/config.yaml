@@ -42,7 +42,7 @@ fit:
   steps_per_unit: null  # lowers steps_per_epoch to this many per training unit, but not below 20
   full_windows: false  # train only on rows with a whole window behind them
   scale_labels: true  # networks predict multiples of a long life; false for plain cycles
-  keep: best  # the epoch with the best validation loss, or the last
+  keep: best  # the best epoch by validation loss, the last, or the average of the last fifth
   patience: null  # stop after this many epochs without a better loss
   patience_from: 0  # ... counted from this epoch
   monitor_rows: 20000  # most rows scored after each epoch

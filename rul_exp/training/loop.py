@@ -19,7 +19,7 @@ from tqdm import tqdm
 from rul_exp.atomic import replacing
 from rul_exp.errors import Diverged
 from rul_exp.training.ddp import local_ddp
-from rul_exp.training.session import Curve, Progress, Session
+from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task
 
 
@@ -52,6 +52,16 @@ def train(task: Task, session: Session) -> Curve:
         progress = Progress.read(session.checkpoint)
     task.cpu().load_state_dict(progress.kept)
     return progress.curve
+
+
+def running_mean(mean: Weights, weights: Weights, count: int) -> Weights:
+    """The mean of `count` sets of weights, from that of the earlier ones (Polyak averaging)."""
+    if count <= 1:
+        return weights
+    return {
+        name: mean[name].to(new).lerp(new, 1 / count) if new.is_floating_point() else new
+        for name, new in weights.items()
+    }
 
 
 class Batches:
@@ -161,7 +171,10 @@ class Learner(pl.LightningModule):
         watched = "val/loss" if "val/loss" in figures else "train/loss"
         if epoch == 1 or figures[watched] < progress.curve[progress.best_epoch - 1][watched]:
             progress.best_epoch = epoch
-        if fit.keep == "last" or watched != "val/loss" or progress.best_epoch == epoch:
+        if fit.keep == "average":
+            count = epoch - self.session.hardware.max_epochs * 4 // 5
+            progress.kept = running_mean(progress.kept, progress.weights, count)
+        elif fit.keep == "last" or watched != "val/loss" or progress.best_epoch == epoch:
             progress.kept = progress.weights
         waited = epoch - max(progress.best_epoch, fit.patience_from)
         out_of_patience = fit.patience is not None and waited >= fit.patience

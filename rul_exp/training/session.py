@@ -11,6 +11,7 @@ from torch import Tensor
 from rul_exp.training.settings import Fit, Hardware
 
 Curve = list[dict[str, float]]
+Weights = dict[str, Tensor]
 EpochLogger = Callable[[str, int, dict[str, float]], None]
 
 
@@ -35,9 +36,9 @@ class Progress:
     """All that the next epoch depends on. It is saved after each one."""
 
     curve: Curve = field(default_factory=list)
-    weights: dict[str, Tensor] = field(default_factory=dict)
+    weights: Weights = field(default_factory=dict)
     optimizer: dict[str, Any] = field(default_factory=dict)
-    kept: dict[str, Tensor] = field(default_factory=dict)
+    kept: Weights = field(default_factory=dict)
     best_epoch: int = 0
     done: bool = False
 

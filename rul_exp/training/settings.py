@@ -30,7 +30,7 @@ class Fit:
     steps_per_unit: Positive | None = None
     full_windows: bool = False
     scale_labels: bool = True
-    keep: Literal["best", "last"] = "best"
+    keep: Literal["best", "last", "average"] = "best"
     patience: Count | None = None
     patience_from: Whole = 0
     monitor_rows: Count = 20_000
