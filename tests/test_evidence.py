@@ -66,6 +66,16 @@ def test_the_best_epoch_is_restored(tmp_path):
     assert np.mean(error**2) == pytest.approx(min(losses), rel=1e-4) and min(losses) < losses[-1]
 
 
+def test_the_last_fifth_of_the_epochs_is_averaged():
+    def weights(epochs, keep):
+        options = f"model=lstm fit.schedule=constant fit.keep={keep} trainer.max_epochs={epochs}"
+        return fit(prepare(*TINY_DEMO, *options.split())).members[0].network.head.weight.detach()
+
+    last_three = np.array([weights(epochs, "last").numpy() for epochs in (13, 14, 15)])
+    assert np.ptp(last_three, axis=0).max() > 1e-3
+    np.testing.assert_allclose(weights(15, "average"), last_three.mean(axis=0), atol=1e-6)
+
+
 def test_patience_counts_from_its_epoch(tmp_path):
     options = "model=lstm fit.lr=1e-30 fit.patience=2 fit.patience_from=3 trainer.max_epochs=9"
     assert len(prepare(*TINY_DEMO, *options.split()).fit(tmp_path)[1]["training"]) == 5

@@ -10,5 +10,6 @@ fit:
   batch_size: 300
   lr: 0.001
   schedule: constant
+  keep: average
 trainer:
   max_epochs: 50

@@ -2,5 +2,6 @@
 fit:
   batch_size: 200
   lr: 0.0005
+  keep: best
 trainer:
   max_epochs: 60
