@@ -9,6 +9,7 @@ from rul_exp.atomic import write_json
 from rul_exp.errors import UsageError
 
 RECORD = "run.json"
+FORMAT_VERSION = 1
 RESULTS = ("metrics.json", "predictions.csv", "details.json", "report.html", "plots", "model")
 # These change how a run is carried out, and not its result.
 INCIDENTAL = (
@@ -41,17 +42,19 @@ class Record:
     seconds: float = 0.0
     #: Of the run's own process, over all its threads.
     cpu_seconds: float = 0.0
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
 
     @classmethod
     def read(cls, folder: Path) -> "Record":
         try:
             content = json.loads((folder / RECORD).read_bytes())
-            return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
+            if content.get("format_version", FORMAT_VERSION) <= FORMAT_VERSION:
+                return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
         except FileNotFoundError:
             raise UsageError(f"{folder} is not a run folder: it has no {RECORD}.") from None
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, AttributeError) as error:
             raise UsageError(f"{folder / RECORD} is damaged ({error}).") from None
+        raise UsageError(f"{folder} was written by a newer release. Upgrade rul-exp.")
 
     def decisive_params(self) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if not key.startswith(INCIDENTAL)}

@@ -64,6 +64,14 @@ def test_values_are_checked_before_training(override, message):
         prepare(override)
 
 
+@pytest.mark.parametrize(
+    ("record", "fix"), [('{"format_version": 2}', "Upgrade"), ("[]", "damaged")]
+)
+def test_a_newer_or_damaged_run_folder_is_refused(record, fix, tmp_path):
+    (tmp_path / "run.json").write_text(record)
+    assert fix in cli("log", ".", expect=2).stderr
+
+
 def test_a_gpu_is_used_when_there_is_one(monkeypatch):
     monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
     monkeypatch.setattr("torch.cuda.is_available", lambda: True)
