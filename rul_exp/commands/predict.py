@@ -26,7 +26,7 @@ def main(args: list[str]) -> None:
     add("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
     add("--horizon", type=float, help="add the probability of failure within this time")
     add("--risk", type=float, help="add the latest time to act at this probability of failure")
-    add("--every-row", "--all-rows", action="store_true", help="not only each unit's last row")
+    add("--every-row", action="store_true", help="not only each unit's last row")
     chosen = parser.parse_intermixed_args(args)
     if chosen.out and chosen.out.resolve() == chosen.file.resolve():
         raise UsageError("--out would overwrite the input. Choose another name.")
