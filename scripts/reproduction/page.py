@@ -1,12 +1,14 @@
 """`docs/results.md`, from the ledger."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 
 from reproduction import ledger
 from reproduction.ledger import Entry
 from reproduction.published import PUBLISHED
-from reproduction.tables import SWEEPS, TABLES, TUNING, Table, jobs
+from reproduction.tables import SMALL, SWEEPS, TABLES, TUNING, Table, jobs
 from rul_exp.reporting.page import markdown, number
 
 # Whether a larger (1) or a smaller (-1) value is the worse, for the metrics that compare.
@@ -41,15 +43,15 @@ def _section(table: Table, entries: list[Entry]) -> str:
     for sweep in table.sweeps:
         for job in jobs(sweep):
             runs = [e for e in entries if e["sweep"] == sweep and ledger.job(e) == job]
-            published = {} if job.changes else PUBLISHED.get((job.method, job.data), {})
-            changes = job.changes.removesuffix(TUNING).strip()
+            published = PUBLISHED.get((job.method, job.data), {})
+            changes = job.changes.removesuffix(TUNING).removesuffix(SMALL).strip()
             row = {"method": f"{job.method} {changes}".strip(), "data": job.data}
             for key in table.metrics.split():
                 row[key.removeprefix("test/")] = _cell(runs, key, published.get(key))
             row["seeds"] = ", ".join(str(run["seed"]) for run in runs) or "not run"
             row["time"] = f"{np.mean([run['cpu_minutes'] for run in runs]):.1f}" if runs else "-"
             rows.append(row)
-    commands = "\n".join(f"rul-exp -m {SWEEPS[sweep]}" for sweep in table.sweeps)
+    commands = "\n".join(f"rul-exp -m {shlex.join(SWEEPS[name].split())}" for name in table.sweeps)
     grid = markdown(pd.DataFrame(rows))
     return f"## {table.title}\n\n{table.text}\n\n```\n{commands}\n```\n\n{grid}\n"
 

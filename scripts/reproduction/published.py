@@ -54,3 +54,4 @@ PUBLISHED: Figures = {
     ("lyu_css", "fd001"): {"test/picp_90": 0.901, "test/pinaw_90": 0.300},
     ("inverse_gaussian", "wiener"): {"fitted/c": 0.0683},
 }
+PUBLISHED["lin_li_ood_engines", "fd001"] = PUBLISHED["lin_li", "fd001"]
