@@ -24,6 +24,8 @@ class Fleet:
     end: Array  #: (U,) age at failure, or at the last sight of a unit that has not failed
     failed: Array  #: (U,) false where `end` is a censoring time
     stamps: Array | None = None  #: (N,) time as the user wrote it, where that is not the age
+    machines: Array | None = None  #: (U,) the machine of each life, where machines have several
+    age_unknown: Array | None = None  #: (U,) true where age only counts from the unit's first row
 
     @classmethod
     def from_frame(
@@ -65,6 +67,18 @@ class Fleet:
         """(N,) how many rows of its unit come before each row."""
         return np.arange(len(self.time)) - self.first_rows[self.unit_of_row]
 
+    @cached_property
+    def entry(self) -> Array:
+        """(U,) age at the first row. A unit is at risk from there, and not from age 0."""
+        return self.time[self.first_rows]
+
+    @cached_property
+    def machine_of_unit(self) -> Array:
+        """(U,) numbers, equal for the lives of one machine. No split may part those."""
+        if self.machines is None:
+            return np.arange(len(self))
+        return pd.factorize(self.machines)[0]
+
     @property
     def rul(self) -> Array:
         """(N,) time to `end`: 0 on a failure row, and a lower bound for a censored unit."""
@@ -95,6 +109,8 @@ class Fleet:
             self.end[units],
             self.failed[units],
             None if self.stamps is None else self.stamps[rows],
+            None if self.machines is None else self.machines[units],
+            None if self.age_unknown is None else self.age_unknown[units],
         )
 
     def readings(self, channels: Sequence[str]) -> Array:
