@@ -7,5 +7,7 @@ regimes: 3
 life: 180  # median, in cycles
 noise: 1.0
 censored: 0.0  # expected share of units withdrawn before they fail
-test_fraction: 0.2
+test_fraction: 0.2  # 0 to train on every unit
+test_fold: null  # or test on this one, counted from 0, of test_folds folds
+test_folds: 5
 seed: 0  # of the simulation

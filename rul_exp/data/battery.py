@@ -7,9 +7,9 @@ import pandas as pd
 
 from rul_exp.data.battery_files import CHANNELS, summary
 from rul_exp.data.fleet import Fleet
-from rul_exp.data.source import Dataset, Source, hold_out
+from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.errors import UsageError
-from rul_exp.parts import Positive, Share
+from rul_exp.parts import Positive, Whole
 
 # These continue cells of batch 1, and so start already aged.
 CONTINUED = ["b2c7", "b2c8", "b2c9", "b2c15", "b2c16"]
@@ -32,10 +32,12 @@ class Battery(Source):
     `life` keeps the cells whose cycle life lies in that range, or with `outside` the others.
     """
 
-    test_fraction: Share = 0.2
+    test_fraction: TestFraction = 0.2
     life: tuple[Positive, Positive] | None = None
     outside: bool = False
     mirrors: list[str] | None = None
+    test_fold: Whole | None = None
+    test_folds: Folds = 5
 
     def load(self, split_seed: int) -> Dataset:
         frame = summary(self.mirrors)
@@ -53,7 +55,8 @@ class Battery(Source):
                 f"The record of cell {fleet.units[short][0]} stops before its end of life. "
                 "Delete the summary CSV and run: rul-exp data fetch battery"
             )
-        return Dataset(*hold_out(fleet, self.test_fraction, split_seed))
+        parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
+        return Dataset(*parts)
 
 
 def remove_spikes(readings: pd.DataFrame, cell: pd.Series) -> pd.DataFrame:

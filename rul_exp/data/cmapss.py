@@ -45,7 +45,7 @@ class Cmapss(Source):
         test = replace(test, end=test.end + left)
         if self.fan_fault_only:
             test = test.select(fan_fault_units(test))
-        return Dataset(train, test, truncated_test=True)
+        return Dataset(train, test, truncated_test=True, nasa_score=True)
 
     def _fleet(self, kind: str, text: bytes) -> Fleet:
         frame = self._numbers(kind, text, len(COLUMNS)).set_axis(COLUMNS, axis=1)

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.data.source import Dataset, Source, hold_out
-from rul_exp.parts import Count, Fraction, NonNegative, Positive, Share, Whole
+from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
+from rul_exp.parts import Count, Fraction, NonNegative, Positive, Whole
 
 
 @dataclass
@@ -26,12 +26,15 @@ class Demo(Source):
     life: Positive = 180.0
     noise: NonNegative = 1.0
     censored: Fraction = 0.0
-    test_fraction: Share = 0.2
+    test_fraction: TestFraction = 0.2
     seed: Whole = 0
+    test_fold: Whole | None = None
+    test_folds: Folds = 5
 
     def load(self, split_seed: int) -> Dataset:
         fleet, _ = self.simulate()
-        return Dataset(*hold_out(fleet, self.test_fraction, split_seed), simulated=True)
+        parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
+        return Dataset(*parts, simulated=True)
 
     def simulate(self) -> tuple[Fleet, Array]:
         """The fleet, and the true life of each unit, censored or not."""

@@ -135,6 +135,8 @@ class Fleet:
         digest = hashlib.sha256("\0".join([*self.units, *self.channels]).encode())
         for array in (self.lengths, self.time, self.values, self.end, self.failed):
             digest.update(np.ascontiguousarray(array, dtype=float).data)
+        if self.machines is not None:
+            digest.update("\0".join(self.machines).encode())
         return digest.hexdigest()
 
 

@@ -17,3 +17,7 @@ class Schema:
     categories: dict[str, list[str]] = field(default_factory=dict)
     #: Options that settled an ambiguity in the training file, as the default for later ones.
     reading: dict[str, Any] = field(default_factory=dict)
+    #: The options that gave the training table its shape and its lives, such as `event`.
+    layout: dict[str, Any] = field(default_factory=dict)
+    #: For a model of vibration snapshots, the options that reduce them to rows.
+    waveforms: dict[str, Any] = field(default_factory=dict)

@@ -6,13 +6,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray as Array
+from pydantic import Field
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
+from rul_exp.errors import UsageError
 from rul_exp.forecast import Forecast
+
+TestFraction = Annotated[float, Field(ge=0, le=1)]
+Folds = Annotated[int, Field(ge=2)]
+LEAST_FAILURES = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class Dataset:
     simulated: bool = False
     #: The true predictive law, (test fleet, cap) -> forecast of each row, where it is known.
     exact: Callable[[Fleet, float], Forecast] | None = None
+    #: A competition's own score, of (forecast life, true life) at the test units' last rows.
+    challenge: Callable[[Array, Array], float] | None = None
+    #: Whether the asymmetric score of the PHM 2008 challenge is customary for this data.
+    nasa_score: bool = False
 
 
 class Source(ABC):
@@ -37,21 +49,58 @@ def shuffled_units(fleet: Fleet, seed: int) -> Array:
     """A random order of the units in which failed and censored ones are evenly mixed.
 
     Any run of it, and every k-th unit of it, is therefore a stratified sample. It depends on the
-    units' names and not on their order in the file.
+    units' names and not on their order in the file. The lives of a machine are adjacent.
     """
+    place = np.argsort(shuffled_machines(fleet, seed))
+    return np.argsort(place[fleet.machine_of_unit], kind="stable")
+
+
+def shuffled_machines(fleet: Fleet, seed: int) -> Array:
+    """Likewise, of the numbers in `machine_of_unit`. A machine has failed if any life of it has."""
+    names = fleet.units if fleet.machines is None else pd.unique(fleet.machines)
+    failed = _failures(fleet) > 0
     rng = np.random.default_rng(seed)
-    by_name = np.argsort(fleet.units, kind="stable")
-    place = np.empty(len(fleet))
-    for group in (by_name[fleet.failed[by_name]], by_name[~fleet.failed[by_name]]):
+    by_name = np.argsort(names, kind="stable")
+    place = np.empty(len(names))
+    for group in (by_name[failed[by_name]], by_name[~failed[by_name]]):
         place[rng.permutation(group)] = (np.arange(len(group)) + 0.5) / max(len(group), 1)
     return by_name[np.argsort(place[by_name], kind="stable")]
 
 
-def hold_out(fleet: Fleet, fraction: float, seed: int) -> tuple[Fleet, Fleet]:
-    """Training and test fleets of disjoint units."""
-    order = shuffled_units(fleet, seed)
-    n_test = max(1, round(fraction * len(fleet)))
-    return fleet.select(np.sort(order[n_test:])), fleet.select(np.sort(order[:n_test]))
+def hold_out(
+    fleet: Fleet, fraction: float, seed: int, fold: int | None = None, folds: int = 5
+) -> tuple[Fleet, Fleet]:
+    """Training and test fleets of disjoint machines: a `fraction` of them, or one of `folds`."""
+    order, failures = shuffled_machines(fleet, seed), _failures(fleet)
+    if fold is None:
+        test = order[: max(1, round(fraction * len(order))) if fraction else 0]
+        if fraction < 1:
+            test = _sparing_failures(test, order[len(test) :], failures)
+    elif fold >= folds:
+        raise UsageError(f"data.test_fold={fold} must be under data.test_folds={folds}.")
+    elif folds > len(order):
+        raise UsageError(f"data.test_folds={folds} is more than the {len(order)} units. Lower it.")
+    else:
+        test = order[np.argsort(failures[order] == 0, kind="stable")][fold::folds]
+    held = np.isin(fleet.machine_of_unit, test)
+    return fleet.select(np.flatnonzero(~held)), fleet.select(np.flatnonzero(held))
+
+
+def _failures(fleet: Fleet) -> Array:
+    return np.bincount(fleet.machine_of_unit, fleet.failed)
+
+
+def _sparing_failures(test: Array, train: Array, failures: Array) -> Array:
+    """`test`, with failed machines traded for running ones until training has enough failures."""
+    lacking = LEAST_FAILURES - failures[train].sum()
+    running = list(train[failures[train] == 0])
+    test = test.copy()
+    for position in np.flatnonzero(failures[test]):
+        if lacking <= 0 or not running:
+            break
+        lacking -= failures[test[position]]
+        test[position] = running.pop(0)
+    return test
 
 
 def data_folder() -> Path:

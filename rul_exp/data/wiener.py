@@ -6,9 +6,9 @@ import numpy as np
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
-from rul_exp.data.source import Dataset, Source, hold_out
+from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.forecast import InverseGaussian, Mixture
-from rul_exp.parts import Count, Positive, Share, Whole
+from rul_exp.parts import Count, Positive, Whole
 
 STEPS_PER_TIME = 100
 
@@ -25,11 +25,15 @@ class Wiener(Source):
     units: Count = 12000
     sigma: Positive = 4.0
     threshold: Positive = 150.0
-    test_fraction: Share = 0.1
+    test_fraction: TestFraction = 0.1
     seed: Whole = 0
+    test_fold: Whole | None = None
+    test_folds: Folds = 5
 
     def load(self, split_seed: int) -> Dataset:
-        train, test = hold_out(self.simulate(), self.test_fraction, split_seed)
+        train, test = hold_out(
+            self.simulate(), self.test_fraction, split_seed, self.test_fold, self.test_folds
+        )
         schema = Schema(time="time", time_unit="time units")
         return Dataset(train, test, schema, simulated=True, exact=self.exact)
 

@@ -11,7 +11,6 @@ from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells
-from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
@@ -62,8 +61,11 @@ class Timeline:
         for row, name in zip(readings, names, strict=True):
             row[:] = channels.pop(name)[self.order]
         stamps = None if schema.time_is_age else self.stamps
+        unknown = None if schema.time_is_age else np.ones(len(self.units), dtype=bool)
         end = age[np.cumsum(self.lengths) - 1]
-        return Fleet(self.units, self.lengths, age, readings.T, names, end, failed, stamps)
+        return Fleet(
+            self.units, self.lengths, age, readings.T, names, end, failed, stamps, None, unknown
+        )
 
 
 def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str, Array]:
@@ -81,31 +83,4 @@ def report_gaps(fleet: Fleet) -> None:
     counts = np.isnan(fleet.values).sum(axis=0)
     if counts.any():
         gaps = ", ".join(f"{name} {n}" for name, n in zip(fleet.channels, counts, strict=True) if n)
-        log.warning(
-            "Missing readings are filled with the unit's last one, or with the training mean "
-            "before its first: %s",
-            gaps,
-        )
-
-
-def fleet_like(cells: Cells, schema: Schema, needed: list[str]) -> Fleet:
-    """A table read the way a model's training data was. No unit of it counts as failed."""
-    unit = cells.require(schema.unit, "the model's unit column")
-    time = cells.require(schema.time, "the model's time column")
-    numbers = values.Numbers(cells)
-    stamps = values.dates(cells, time) if schema.dates else numbers.read(time, required=True)
-    assert stamps is not None
-    timeline = Timeline.of(cells, unit, time, stamps)
-
-    channels: dict[str, Array] = {}
-    for name, levels in schema.categories.items():
-        if any(f"{name}={level}" in needed for level in levels):
-            channels |= one_hot(cells, cells.require(name, "an input of the model"), name, levels)
-    for name in [name for name in needed if name not in channels]:
-        readings = numbers.read(cells.require(name, "an input of the model"), required=True)
-        if readings is None or np.isnan(readings).all() and len(readings) > 1:
-            raise UsageError(f"{cells.source}: column '{name}', an input of the model, is empty.")
-        channels[name] = readings
-    fleet = timeline.fleet(schema, channels, np.zeros(len(timeline.units), dtype=bool))
-    report_gaps(fleet)
-    return fleet
+        log.warning("Missing readings: %s", gaps)

@@ -20,9 +20,11 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".pq", ".xlsx", "
 
 
 def read_cells(
-    path: Path, dialect: Dialect, time: str | None = None, unit: str | None = None
+    path: Path | pd.DataFrame, dialect: Dialect, time: str | None = None, unit: str | None = None
 ) -> Cells:
     """`time` helps to find the header. `unit` names the column made of a folder's file names."""
+    if not isinstance(path, Path):
+        return Cells.of_frame(path, dialect)
     path = path.expanduser()
     if path.is_dir():
         return _read_folder(path, dialect, time, unit)

@@ -4,14 +4,15 @@ import logging
 import re
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
-from rul_exp.data.source import Dataset, Source, hold_out
+from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.data.table import values
 from rul_exp.data.table.assemble import Timeline, one_hot, report_gaps
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, Dialect, key, usual_column
@@ -19,7 +20,7 @@ from rul_exp.data.table.events import failed_units
 from rul_exp.data.table.files import read_cells
 from rul_exp.data.table.leaks import LeakFinder, leak_by_name
 from rul_exp.errors import UsageError
-from rul_exp.parts import Share
+from rul_exp.parts import Whole, build
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +39,19 @@ class Table(Dialect, Source):
     exclude: tuple[str, ...] = ()
     time_unit: Literal["days", "hours", "minutes", "seconds"] = "days"
     time_is_age: bool | None = None
-    test_fraction: Share = 0.2
+    test_fraction: TestFraction = 0.2
+    test_fold: Whole | None = None
+    test_folds: Folds = 5
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, options: dict[str, Any] | None = None) -> "Table":
+        """The source that reads `frame` with these `data.*` options, given without the prefix."""
+        return replace(build("data", options or {}, cls), path=frame)
 
     def load(self, split_seed: int) -> Dataset:
         fleet, schema, _ = self.read()
-        return Dataset(*hold_out(fleet, self.test_fraction, split_seed), schema)
+        parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
+        return Dataset(*parts, schema)
 
     def read(self) -> tuple[Fleet, Schema, str]:
         """The fleet, how its columns were taken, and the layout of the file."""
@@ -56,7 +65,11 @@ class Table(Dialect, Source):
         numbers = values.Numbers(cells)
         timeline = Timeline.of(cells, unit, time, _stamps(cells, numbers, time))
         reading = {"day_first": self.day_first, "missing": list(self.missing)}
-        schema = replace(self._schema(unit, time, timeline), reading=reading)
+        schema = replace(
+            self._schema(unit, time, timeline),
+            reading=reading,
+            layout={"event": event} if event else {},
+        )
         if event:
             failed = failed_units(cells, event, timeline)
         else:
