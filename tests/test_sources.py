@@ -100,6 +100,20 @@ def test_an_altered_or_cut_file_is_not_passed_off_as_nasas(texts, caplog):
         Cmapss("FD001").load(0)
 
 
+def test_a_copy_with_other_spacing_and_the_same_numbers_is_nasas(real_data, monkeypatch, caplog):
+    files = cmapss_files.subset_files("FD001")
+    monkeypatch.setenv("RUL_EXP_DATA", "data")
+    Path("copy").mkdir()
+    for kind, text in zip(("train", "test", "RUL"), files, strict=True):
+        resaved = text.replace(b"-0.0000 ", b"0 ").replace(b".0 ", b" ").replace(b" ", b"\t")
+        Path(f"copy/{kind}_FD001.txt").write_bytes(resaved.replace(b"\t\n", b"\n"))
+    cmapss_files.install(Path("copy"), "FD001")
+    assert Cmapss("FD001").load(0).nasa_score and "not the file" not in caplog.text
+    Path("copy/RUL_FD001.txt").write_bytes(files[2].replace(b"112", b"113"))
+    with pytest.raises(UsageError, match="numbers are not those.*copy it into"):
+        cmapss_files.install(Path("copy"), "FD001")
+
+
 @pytest.mark.parametrize("args", [["data=fd003"], ["data", "fetch", "fd003"]])
 def test_offline_it_says_what_to_get_and_where_to_put_it(args):
     message = cli(*args, expect=2).stderr

@@ -1,5 +1,6 @@
 """Finding, importing and verifying NASA's C-MAPSS text files."""
 
+import codecs
 import gzip
 import hashlib
 import io
@@ -7,6 +8,8 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
+
+import numpy as np
 
 from rul_exp.atomic import replacing
 from rul_exp.data.download import choose_mirrors, download
@@ -33,6 +36,21 @@ SHA256 = {
     "train_FD002.txt": "dac6c4dbc4e7c1bdeb5747da3d313d05c395bb99801b44a002b26a2ba13d788f",
     "train_FD003.txt": "2abbe9968cc5e8eb091980f51b20f62bb4127336d3482cb52071d53bf23329e2",
     "train_FD004.txt": "27ef6160b6a1dcb2613a88de9c239f763b223f02cdc41dc5cdedc5dc189b6218",
+}
+# Of their numbers as little-endian doubles, so that a copy saved with other spacing passes.
+NUMBERS_SHA256 = {
+    "RUL_FD001.txt": "da1da25e3a16a0b5cda952e87d2b64f6ac224823fd88e095722dd068bb2f7201",
+    "RUL_FD002.txt": "e5e8e0069fc0aa0e0544b22ec216d52997cf7345678462d2b1561a333bdc49d8",
+    "RUL_FD003.txt": "46598577b9a0dc6874494cc6f3de1b7a38e4ea5e891fccc7361eff868f654798",
+    "RUL_FD004.txt": "6e27c1b1fad7533019231a0ad8f07cd9bd429c5f7c0ce0bcfb0119af80d4bdfc",
+    "test_FD001.txt": "436ddff6b99222acb18cf4b75b99cd9d57f0dfe8ecbce6166a5dd530e3729d71",
+    "test_FD002.txt": "3371b3dc983f564fc72990fbf2dc421457d0239ea62ccd0feae7d40ae48737cf",
+    "test_FD003.txt": "dd53d4f7d08a52e72dfa46300d8e2cdb64dd1700a36f5eb7e9b6a877c6132194",
+    "test_FD004.txt": "c75136adc639d928a45fbfd245dec0aa60cc3c9d8dd3478e29791764c96dae5a",
+    "train_FD001.txt": "0ed0b9cecf53e5eeb3ef3c8bf9ec8b561547326ba3204c252d76740c4f57a903",
+    "train_FD002.txt": "19e94fc33226d7104a13fb23023ce8dc75b0d8fb60d48dcb1812d42546b8d93e",
+    "train_FD003.txt": "5977b0c9cc0681f8095f8909fea666bea11a0cbf25041bb8645a9d328eb6ef73",
+    "train_FD004.txt": "db86548013901a4fa234c9e45a8f1a398e89fa411e57024e10a2c4830e1c283b",
 }
 DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
@@ -69,7 +87,10 @@ def install(source: Path, subset: str) -> None:
         if subset in name and name not in found:
             raise UsageError(f"{source.name} does not hold {name}.")
         if name in found and not _genuine(name, found[name]):
-            raise UsageError(f"{name} fails its checksum: it is not the file NASA published.")
+            raise UsageError(
+                f"{name} fails its checksum: its numbers are not those NASA published. Get "
+                f"{MIRRORS[1]}, or to use it all the same, copy it into {data_folder() / 'cmapss'}."
+            )
     for name, text in found.items():
         with replacing(data_folder() / "cmapss" / name) as scratch:
             scratch.write_bytes(text)
@@ -80,7 +101,18 @@ def _names(subset: str) -> list[str]:
 
 
 def _genuine(name: str, text: bytes) -> bool:
-    return SHA256[name] in (hashlib.sha256(t).hexdigest() for t in (text, text.replace(b"\r", b"")))
+    if SHA256[name] in (hashlib.sha256(t).hexdigest() for t in (text, text.replace(b"\r", b""))):
+        return True
+    return NUMBERS_SHA256[name] == numbers_sha256(text)
+
+
+def numbers_sha256(text: bytes) -> str | None:
+    try:
+        # Adding 0 makes one number of -0.0 and 0.0.
+        numbers = np.array(text.removeprefix(codecs.BOM_UTF8).split(), dtype=float) + 0.0
+    except ValueError:
+        return None
+    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
 
 
 def _search(root: Path, names: Sequence[str]) -> dict[str, bytes]:
