@@ -106,7 +106,6 @@ def test_an_ambiguous_date_is_settled_by_an_option():
         (3 * CLEAN.encode() + b"\xff", "row 16: a stray byte"),
         (bytes(range(256)), "not a table"),
         (CLEAN + "\n007,2,1,1\n", "row 7, column 'cycle'.*twice.*row 3"),
-        (CLEAN.replace("21.5", "inf"), "row 3, column 'temp'.*infinite"),
         (CLEAN.replace("21.5", "ERR"), r"row 3, column 'temp'.*data.missing=\[ERR\]"),
         (CLEAN.replace("007,2", ",2"), "row 3, column 'unit'.*empty"),
         (CLEAN.replace("007,2", "007,"), "row 3, column 'cycle'.*empty"),

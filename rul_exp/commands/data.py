@@ -6,7 +6,8 @@ from typing import Any
 
 from rul_exp.errors import UsageError
 
-FETCHABLE = ("fd001", "fd002", "fd003", "fd004", "cmapss", "battery")
+FETCHABLE = ("fd001", "fd002", "fd003", "fd004", "cmapss", "battery", "hust", "femto")
+FOR_THE_RUN = ("cap", "val_fraction", "calibration_fraction", "split_seed")
 
 
 def main(args: list[str]) -> None:
@@ -37,6 +38,9 @@ def fetch(name: str, source: Path | None, mirrors: list[str] | None) -> None:
     if source and not source.exists():
         raise UsageError(f"{source} does not exist.")
     try:
+        if name in ("hust", "femto"):
+            fetch_published(name, source, mirrors)
+            return
         if name == "battery":
             if source:
                 battery_files.install(source)
@@ -56,6 +60,21 @@ def fetch(name: str, source: Path | None, mirrors: list[str] | None) -> None:
         raise UsageError(f"{error}. Set RUL_EXP_DATA to a folder you can write to.") from None
 
 
+def fetch_published(name: str, source: Path | None, mirrors: list[str] | None) -> None:
+    from omegaconf import OmegaConf
+
+    from rul_exp.data.published import Published
+    from rul_exp.options import CONFIG_DIR
+    from rul_exp.parts import build
+
+    spec: Any = OmegaConf.to_container(OmegaConf.load(CONFIG_DIR / "data" / f"{name}.yaml"))
+    published = build("data", spec | {"mirrors": mirrors}, Published)
+    if source:
+        published.install(source)
+    published.fetch()
+    print(f"{name}: verified in {published.folder}")
+
+
 def data_options(overrides: list[str]) -> dict[str, Any]:
     """`data.key=value` overrides, in Hydra's grammar as for a run."""
     if not overrides:
@@ -73,28 +92,24 @@ def data_options(overrides: list[str]) -> dict[str, Any]:
 
 
 def check(file: Path, overrides: list[str]) -> None:
-    import numpy as np
-    import pandas as pd
-
     from rul_exp.data.table import Table
-    from rul_exp.parts import build
+    from rul_exp.data.table.check import check as check_table
+    from rul_exp.data.table.folders import NotOneTable
+    from rul_exp.data.table.notes import spelled
+    from rul_exp.data.waveforms import Waveforms
 
-    options = {k: v for k, v in data_options(overrides).items() if k not in ("data", "cap")}
-    fleet, schema, layout = build("data", options | {"path": file}, Table).read()
-
-    lives = np.quantile(fleet.end, [0, 0.5, 1])
-    print(f"Read as   {layout}")
-    print(f"Rows      {len(fleet.time)}, usually {fleet.step:g} {schema.time_unit} apart")
-    print(f"Unit      '{schema.unit}': {len(fleet)} units ({', '.join(fleet.units[:5])}, ...)")
-    kind = "dates" if schema.dates else "age" if schema.time_is_age else "a calendar"
-    first, last = fleet.identify(np.arange(len(fleet.time)))["time"].agg(["min", "max"])
-    print(f"Time      '{schema.time}', read as {kind}, from {first} to {last}")
-    print(f"Outcome   {fleet.failed.sum()} failed, {(~fleet.failed).sum()} still running")
-    print("Last age  least {:g}, median {:g}, most {:g}".format(*lives), schema.time_unit)
-    if fleet.channels:
-        readings = pd.DataFrame(fleet.values, columns=fleet.channels)
-        summary = readings.agg(["min", "mean", "max"]).T.assign(missing=readings.isna().sum())
-        print(summary.rename_axis(columns="Channel").to_string(float_format="{:.6g}".format))
+    given = data_options(overrides)
+    source = given.pop("data", "waveforms" if "sample_rate" in given else "table")
+    given = {"path": str(file)} | {name: value for name, value in given.items() if name != "path"}
+    options = {name: value for name, value in given.items() if name not in FOR_THE_RUN}
+    kind, source = (Waveforms, source) if source == "waveforms" else (Table, "table")
+    try:
+        print(check_table(kind, options, f"rul-exp data={source} {spelled(**given)}"))
+    except NotOneTable as error:
+        command = f"rul-exp data=waveforms {spelled(path=str(file))} data.sample_rate=HZ"
+        raise UsageError(
+            f"{error}\n\nWith the sample rate filled in, this reads it:\n  {command}"
+        ) from None
 
 
 def example(file: Path) -> None:

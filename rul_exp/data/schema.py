@@ -21,3 +21,5 @@ class Schema:
     layout: dict[str, Any] = field(default_factory=dict)
     #: For a model of vibration snapshots, the options that reduce them to rows.
     waveforms: dict[str, Any] = field(default_factory=dict)
+    #: What the training table showed and a short export may not, such as the direction of wear.
+    learnt: dict[str, Any] = field(default_factory=dict)

@@ -107,6 +107,10 @@ def data_folder() -> Path:
     """`RUL_EXP_DATA`, or else the user's cache folder."""
     if os.environ.get("RUL_EXP_DATA"):
         return Path(os.environ["RUL_EXP_DATA"]).expanduser()
+    return cache_folder()
+
+
+def cache_folder() -> Path:
     usual = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
     return Path(cache) / "rul-exp"

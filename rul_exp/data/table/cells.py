@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import pandas as pd
+from numpy import ndarray as Array
 
+from rul_exp.data.table.notes import Notes
 from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Positive
 
@@ -20,7 +22,8 @@ UNIT_NAMES = [
 TIME_NAMES = (
     "cycle cycles time_in_cycles time_cycles cycle_number cycle_index time hours hour "
     "operating_hours running_hours run_hours hour_meter age timestamp time_stamp datetime "
-    "date_time date day days time_step timestep step t"
+    "date_time date day days time_step timestep step t cycle_num cycle_no cycle_nr cycle_id "
+    "cycle_count elapsed elapsed_time runtime run_time operating_time time_of_day"
 ).split()
 
 
@@ -32,8 +35,21 @@ def key(name: object) -> str:
 
 def usual_column(names: list[str], usual: list[str]) -> str | None:
     """The column with the most usual of these names, ignoring a unit in brackets after it."""
-    by_key = {key(re.sub(r"[(\[].*[)\]]\s*$", "", name)): name for name in reversed(names)}
-    return next((by_key[name] for name in usual if name in by_key), None)
+    return next(iter(usual_columns(names, usual)), None)
+
+
+def usual_columns(names: list[str], usual: list[str]) -> list[str]:
+    """All such columns, the most usual first."""
+    keys = {name: key(re.sub(r"[(\[].*[)\]]\s*$", "", name)) for name in names}
+    return sorted((n for n in keys if keys[n] in usual), key=lambda n: usual.index(keys[n]))
+
+
+def is_row_number(column: str) -> bool:
+    return bool(re.fullmatch(r"unnamed_\d+|index", key(column)))
+
+
+class NoRows(UsageError):
+    """An empty table, which in a folder is no fault."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,7 @@ class Dialect:
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     max_megabytes: Positive = 1024
+    keep_case: bool = False
 
 
 @dataclass
@@ -60,14 +77,18 @@ class Cells:
     delimiter: str | None = None
     #: For a folder, the file of each row.
     files: pd.Series | None = None
+    notes: Notes = field(default_factory=Notes)
+    #: The columns that came from elsewhere, such as a register or the files' names, and from where.
+    borrowed: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         names = [" ".join(str(name).split()) for name in self.frame.columns]
         names = [unicodedata.normalize("NFC", n) or f"Unnamed: {i}" for i, n in enumerate(names)]
-        if twice := [name for name in names if names.count(name) > 1]:
+        if len(set(names)) < len(names):
+            twice = [name for name in names if names.count(name) > 1]
             raise UsageError(f"{self.source} has two columns named '{twice[0]}'. Rename one.")
-        if self.frame.empty:
-            raise UsageError(f"{self.source} has no rows of data. Export it again.")
+        if not len(self.frame):
+            raise NoRows(f"{self.source} has no rows of data. Export it again.")
         self.frame = self.frame.set_axis(names, axis=1)
 
     @classmethod
@@ -75,7 +96,18 @@ class Cells:
         if not isinstance(frame, pd.DataFrame):
             raise UsageError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
         in_index = any(name is not None and name not in frame for name in frame.index.names)
-        return cls(frame.reset_index(drop=not in_index), "The DataFrame", dialect)
+        return cls(plain(frame.reset_index(drop=not in_index)), "The DataFrame", dialect)
+
+    def take(self, rows: Array | slice, columns: list[str] | None = None) -> "Cells":
+        frame = self.frame if columns is None else self.frame[columns]
+        files = None if self.files is None else self.files.iloc[rows]
+        return replace(self, frame=frame.iloc[rows], files=files)
+
+    def with_columns(self, columns: dict[str, Any]) -> "Cells":
+        """With these arrays added, or in place of the columns of their names."""
+        added = pd.DataFrame(columns).set_axis(self.frame.index)
+        kept = self.frame.drop(columns=list(columns), errors="ignore")
+        return replace(self, frame=pd.concat([kept, added], axis=1))
 
     @property
     def names(self) -> list[str]:
@@ -96,8 +128,26 @@ class Cells:
         )
 
     def error(self, position: int, column: str, problem: str) -> UsageError:
-        return UsageError(f"{self.where(position)}, column '{column}': {problem}")
+        place = self.borrowed.get(column) or self.where(position)
+        return UsageError(f"{place}, column '{column}': {problem}")
 
     def where(self, position: int) -> str:
         source = self.source if self.files is None else self.files.iloc[position]
         return f"{source}, row {self.frame.index[position]}"
+
+
+def plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """With bytes, lists and other such objects written as text."""
+
+    def as_text(cell: object) -> str:
+        return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+    frame = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        column = frame.iloc[:, position]
+        if dtype.kind in "OSVc" and not isinstance(dtype, pd.StringDtype):
+            column = column.astype(object).infer_objects()
+            if column.dtype.kind in "Oc" and not isinstance(column.dtype, pd.StringDtype):
+                column = column.map(as_text, na_action="ignore").astype("str")
+            frame.isetitem(position, column)
+    return frame

@@ -1,47 +1,119 @@
 """The column that says whether a unit failed."""
 
 import logging
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.table import values
-from rul_exp.data.table.assemble import Timeline
 from rul_exp.data.table.cells import Cells, key
+from rul_exp.data.table.layout import Purpose
+from rul_exp.data.table.names import loose, spellings
+from rul_exp.data.table.notes import some, spelled
+from rul_exp.data.table.timeline import Timeline
+from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
 YES = ["1", "1.0", "1,0", "true", "yes", "y"]
 NO = ["0", "0.0", "0,0", "false", "no", "n"]
 FAILED = ["failed", "failure", "fail", "broken", "dead"]
-RUNNING = ["censored", "running", "suspended", "ok", "healthy", "alive", "active", "in service"]
+RUNNING = (
+    "censored,running,suspended,suspension,ok,healthy,alive,active,in service,normal,working,"
+    "operating,no failure"
+).split(",")
+BLANK, NOTHING, OTHER_ENDING, FAILURE = range(4)
+Failure = str | tuple[str, ...] | None
 
 
-def failed_units(cells: Cells, column: str, timeline: Timeline) -> Array:
-    """(U,) from a column that marks a failed unit on its last row, or on all of its rows."""
-    words = values.text(cells, column).str.lower()
+@dataclass(frozen=True)
+class Endings:
+    """Failures and replacements. Every array is (E,)."""
+
+    unit: Array
+    time: Array
+    until: Array  #: the last time at which the machine was still down
+    failed: Array
+
+    def merged(self, *others: "Endings") -> "Endings":
+        """In order of unit and time. Several at one time are one, a failure if any is."""
+        table = pd.concat([pd.DataFrame(vars(endings)) for endings in (self, *others)])
+        table = table.groupby(["unit", "time"], as_index=False).max()
+        return Endings(**{name: table[name].to_numpy() for name in table})
+
+
+def _word(text: str) -> str:
+    word = loose(text)
+    return word.rstrip("0").rstrip(".,") if word.endswith((".0", ",0", ".00", ",00")) else word
+
+
+def _picked(failure: Failure) -> list[str]:
+    return [_word(word) for word in ([failure] if isinstance(failure, str) else failure or ())]
+
+
+def holds(cells: Cells, column: str, failure: Failure) -> bool:
+    return bool(set(_picked(failure)) & set(map(_word, spellings(cells, column)[1])))
+
+
+def is_outcome(cells: Cells, column: str) -> bool:
+    """Whether every cell says plainly that the unit failed or did not, or is empty."""
+    words = pd.Series([_word(word) for word in spellings(cells, column)[1]], dtype="str")
+    plain = words.isin(YES + NO + FAILED + RUNNING).to_numpy()
+    return bool(plain.any() and (plain | values.is_missing(cells, words)).all())
+
+
+def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Array:
+    """(N,) what each row says. With `failure`, any other word but a plain no ends a life too."""
+    codes, found = spellings(cells, column)
+    words = pd.Series([_word(word) for word in found], dtype="str")
     yes, no = YES, NO
-    if "censor" in key(column) and "uncensor" not in key(column):
+    if failure is None and "censor" in key(column) and "uncensor" not in key(column):
         log.warning("Column '%s' is read by its name: 1 means censored and 0 failed.", column)
         yes, no = NO, YES
-    marked, blank = words.isin(yes + FAILED).to_numpy(), values.is_missing(cells, words)
-    if not (valid := marked | blank | words.isin(no + RUNNING).to_numpy()).all():
-        row = int(valid.argmin())
-        problem = f"'{words.iloc[row]}' does not say whether the unit failed."
-        raise cells.error(row, column, f"{problem} Use 1 or 0, true or false, failed or running.")
-
-    marked, blank = marked[timeline.order], blank[timeline.order]
-    last_rows = np.cumsum(timeline.lengths) - 1
-    uniform = (
-        np.logical_and.reduceat(marked | blank, timeline.first_rows) & marked[timeline.first_rows]
-    )
-    early = marked & ~np.repeat(uniform, timeline.lengths)
-    early[last_rows] = False
-    if early.any():
-        raise cells.error(
-            timeline.order[early.argmax()],
-            column,
-            "a failure is marked, but the unit has later rows. Remove them, or give the unit a new "
-            "name after each repair.",
+    failed = words.isin(yes + FAILED if failure is None else _picked(failure)).to_numpy()
+    state = np.select(
+        [failed, words.isin(no + RUNNING).to_numpy(), values.is_missing(cells, words)],
+        [FAILURE, NOTHING, BLANK],
+        OTHER_ENDING,
+    ).astype(np.int8)
+    unclear = [word for word, said in zip(found, state, strict=True) if said == OTHER_ENDING]
+    if failure is not None and not failed.any() and purpose == "train":
+        raise UsageError(
+            f"Column '{column}' has no {spelled(failure=failure)}. It has "
+            f"{some(filter(None, found), 12)}."
         )
-    return uniform | marked[last_rows]
+    if failure is None and unclear:
+        rows = state[codes] == OTHER_ENDING
+        error = cells.error(
+            int(rows.argmax()),
+            column,
+            f"'{found[codes[rows.argmax()]]}' does not say whether the unit failed. Such rows: "
+            f"{rows.sum()}. Use 1 or 0, true or false, failed or running; or list the values that "
+            f"mean a failure, as in {spelled(failure=unclear[:8])}. A log with a row for each "
+            "failure is given as data.failures=FILE, beside the readings.",
+        )
+        if purpose != "predict":
+            raise error
+        log.warning("Not taken as failed: %s", error)
+        state[state == OTHER_ENDING] = BLANK
+    return state[codes]
+
+
+def marked_endings(timeline: Timeline, state: Array, repairs: bool) -> Endings:
+    """One for each run of marked times. A unit that is marked throughout ends at its last row."""
+    first = timeline.runs(timeline.stamps)
+    state = np.maximum.reduceat(state, first)
+    unit, time = timeline.unit_of_row[first], timeline.stamps[first]
+    opens = np.r_[True, np.diff(unit) != 0]
+    closes, starts = np.r_[opens[1:], True], np.flatnonzero(opens)
+    marked = state >= OTHER_ENDING
+    fits = marked if repairs else state != NOTHING
+    throughout = (np.logical_and.reduceat(fits, starts) & marked[starts])[unit]
+    state = np.where(throughout, np.maximum.reduceat(state, starts)[unit] * closes, state)
+    marked = state >= OTHER_ENDING
+    begins = np.flatnonzero(marked & (opens | ~np.r_[False, marked[:-1]]))
+    stops = np.flatnonzero(marked & (closes | ~np.r_[marked[1:], False]))
+    failures = np.r_[0, np.cumsum(state == FAILURE)]
+    return Endings(unit[begins], time[begins], time[stops], failures[stops + 1] > failures[begins])

@@ -1,5 +1,6 @@
 """Recognising a column that gives the answer away."""
 
+import logging
 import re
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet, evenly
 from rul_exp.data.table.cells import key
+from rul_exp.data.table.notes import spelled
+
+log = logging.getLogger(__name__)
 
 ANSWER_NAMES = re.compile(
     r"(^|_)(rul|ttf|tte|eol|lifetime|lifespan|life|remaining|target|label)\d*($|_)"
@@ -19,9 +23,19 @@ UNITS_CHECKED = 300
 
 def leak_by_name(column: str) -> str | None:
     if EVENT_NAMES.fullmatch(key(column)):
-        return f"it seems to say whether a unit failed; if so, set data.event={column}"
+        return f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
     if ANSWER_NAMES.search(key(column)):
         return "its name suggests that it gives the answer away"
+    return None
+
+
+def marks_failures(fleet: Fleet, channel: str) -> str | None:
+    """As a cause of failure does, which is written on every row of the units that had one."""
+    if min(fleet.failed.sum(), (~fleet.failed).sum()) < 5:
+        return None
+    filled = ~np.isnan(fleet.values[:, fleet.channels.index(channel)])
+    if np.array_equal(np.logical_or.reduceat(filled, fleet.first_rows), fleet.failed):
+        return "it is filled in for the failed units and no others"
     return None
 
 
@@ -47,7 +61,15 @@ class LeakFinder:
         if _same(x, life) or _same(x, fleet.lengths[fleet.unit_of_row]):
             return "it gives each unit's lifetime"
         if _same(x, fleet.time / np.maximum(life, 1e-12)) and not _same(x, fleet.time):
-            return "it gives the fraction of life used"
+            # A sensor may wear linearly to a fixed level. A label runs from 0, or down to it.
+            slope, at_start = np.polyfit((fleet.time / np.maximum(life, 1e-12))[seen], x[seen], 1)
+            if min(abs(at_start), abs(at_start + slope)) < 0.05 * abs(slope):
+                return "it gives the fraction of life used"
+            log.warning(
+                "'%s' follows the fraction of life used almost exactly. If it was worked out from "
+                "the life and not measured, name it in data.exclude.",
+                channel,
+            )
         return None
 
 

@@ -1,172 +1,278 @@
-"""Deciding what each column of a user's table is."""
+"""A user's table as a source of training data: the steps of reading it, in their order."""
 
 import logging
-import re
-from dataclasses import dataclass, fields, replace
-from pathlib import Path
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
-from rul_exp.data.table import values
-from rul_exp.data.table.assemble import Timeline, one_hot, report_gaps
-from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, Dialect, key, usual_column
-from rul_exp.data.table.events import failed_units
+from rul_exp.data.table import outcomes, recognise, signs, steps, tags, values
+from rul_exp.data.table.assemble import read_like
+from rul_exp.data.table.cells import Cells, key
+from rul_exp.data.table.channels import Chooser, report_gaps
 from rul_exp.data.table.files import read_cells
-from rul_exp.data.table.leaks import LeakFinder, leak_by_name
-from rul_exp.errors import UsageError
+from rul_exp.data.table.folders import FILE_NAMES
+from rul_exp.data.table.layout import Layout, Tabular
+from rul_exp.data.table.notes import some
+from rul_exp.data.table.order import in_order
+from rul_exp.data.table.reshape import reshaped, summary_name
+from rul_exp.data.table.roles import with_roles
+from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.times import Scale
+from rul_exp.data.table.wear import with_wear
+from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Whole, build
 
 log = logging.getLogger(__name__)
 
-MOST_CATEGORIES = 20
+
+@dataclass(frozen=True)
+class Reading:
+    fleet: Fleet
+    schema: Schema
+    #: How the file was read, in a few words.
+    described: str
+    #: Options that the table seems to call for.
+    suggested: dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Table(Dialect, Source):
-    """`conf/data/table.yaml` describes each option."""
+class Table(Layout, Source):
+    """`docs/tables.md` describes each option."""
 
-    path: Path | None = None
-    unit: str | None = None
-    time: str | None = None
-    event: str | None = None
+    path: Tabular | None = None
     channels: tuple[str, ...] | None = None
     exclude: tuple[str, ...] = ()
-    time_unit: Literal["days", "hours", "minutes", "seconds"] = "days"
-    time_is_age: bool | None = None
     test_fraction: TestFraction = 0.2
     test_fold: Whole | None = None
     test_folds: Folds = 5
+    test_path: Tabular | None = None
+    all_failed: bool = False
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, options: dict[str, Any] | None = None) -> "Table":
         """The source that reads `frame` with these `data.*` options, given without the prefix."""
+        if not isinstance(frame, pd.DataFrame):
+            raise UsageError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
         return replace(build("data", options or {}, cls), path=frame)
 
     def load(self, split_seed: int) -> Dataset:
+        if self.test_path is not None and self.test_fold is not None:
+            raise UsageError("data.test_path and data.test_fold exclude each other. Keep one.")
         fleet, schema, _ = self.read()
+        if self.test_path is not None:
+            return Dataset(fleet, self.test_fleet(fleet, schema), schema)
         parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
         return Dataset(*parts, schema)
 
     def read(self) -> tuple[Fleet, Schema, str]:
         """The fleet, how its columns were taken, and the layout of the file."""
+        reading = self.reading()
+        return reading.fleet, reading.schema, reading.described
+
+    def reading(self) -> Reading:
         if self.path is None:
             raise UsageError("data=table needs a file or folder. Add data.path=fleet.csv.")
-        dialect = Dialect(**{option.name: getattr(self, option.name) for option in fields(Dialect)})
-        cells = read_cells(self.path, dialect, self.time, self.unit)
-        unit = _role(cells, "unit", self.unit, UNIT_NAMES)
-        time = _role(cells, "time", self.time, TIME_NAMES)
-        event = self.event and cells.require(self.event, "data.event")
-        numbers = values.Numbers(cells)
-        timeline = Timeline.of(cells, unit, time, _stamps(cells, numbers, time))
-        reading = {"day_first": self.day_first, "missing": list(self.missing)}
-        schema = replace(
-            self._schema(unit, time, timeline),
-            reading=reading,
-            layout={"event": event} if event else {},
-        )
-        if event:
-            failed = failed_units(cells, event, timeline)
-        else:
-            failed = np.ones(len(timeline.units), dtype=bool)
-            log.warning(
-                "Every unit is taken as failed at its last row. If some are still running, name "
-                "the column that says so with data.event."
+        self.check()
+        return self.interpret(read_cells(self.path, self.dialect, self.time, self.unit))
+
+    def interpret(self, cells: Cells, scale: Scale | None = None) -> Reading:
+        values.Numbers(cells).decimal_marks()
+        layout = with_roles(cells, self)
+        if scale is None:
+            scale = (
+                Scale.of(cells, layout.time, self.time_unit)
+                if layout.time
+                else Scale(False, "cycles")
             )
-        channels: dict[str, Array] = {}
-        for column in self._candidates(cells, [unit, time, event or unit]):
-            channels |= self._channels(cells, numbers, column, schema, len(timeline.units))
-        fleet = self._without_leaks(timeline.fleet(schema, channels, failed))
-        report_gaps(fleet)
-        return fleet, schema, cells.layout
+        timeline = in_order(cells, layout, scale)
+        described, notes, source = cells.layout, cells.notes, cells.source
+        del cells
+        self._refuse_long_form(timeline, layout)
+        timeline = steps.joined(timeline, layout, "train")
+        layout = self._for_training_table(timeline, layout)
+        learnt = self._learnt(timeline, layout)
+        failures = steps.open_log(layout, timeline.cells, "train")
+        timeline = steps.labelled(timeline, layout, failures, "train")
 
-    def _schema(self, unit: str, time: str, timeline: Timeline) -> Schema:
-        if timeline.stamps.dtype.kind == "M":
-            return Schema(unit, time, self.time_unit, dates=True, time_is_age=False)
-        is_age = self.time_is_age
-        if is_age is None:
-            starts = timeline.stamps[timeline.first_rows]
-            spans = timeline.stamps[np.cumsum(timeline.lengths) - 1] - starts
-            is_age = bool(np.median(np.abs(starts)) <= np.median(spans))
-            if not is_age:
-                log.warning(
-                    "Units start far from 0 in '%s', so it is read as a calendar and age counts "
-                    "from each unit's first row. If it is the age, set data.time_is_age=true.",
-                    time,
-                )
-        # A column of numbers that is called a date holds a spreadsheet's day numbers.
-        name = "day" if key(time) == "date" and timeline.stamps.max() < 1e5 else key(time)
-        word = re.search("cycle|hour|day|minute|second|week", name)
-        return Schema(unit, time, f"{word[0]}s" if word else "time units", time_is_age=is_age)
-
-    def _candidates(self, cells: Cells, taken: list[str]) -> list[str]:
-        taken = taken + [cells.require(name, "data.exclude") for name in self.exclude]
-        if self.channels is not None:
-            chosen = [cells.require(name, "data.channels") for name in self.channels]
-            return [name for name in dict.fromkeys(chosen) if name not in taken]
-        return [name for name in cells.names if name not in taken]
-
-    def _channels(
-        self, cells: Cells, numbers: values.Numbers, column: str, schema: Schema, n_units: int
-    ) -> dict[str, Array]:
-        if re.fullmatch(r"unnamed_\d+|index", key(column)):
-            if self._leave_out(column, "it looks like a row number"):
-                return {}
-        if (reason := leak_by_name(column)) and self._leave_out(column, reason):
-            return {}
-        readings = numbers.read(column)
-        if readings is not None and not np.isnan(readings).all():
-            return {column: readings}
-        labels = values.names(cells, column)
-        levels = sorted(labels[~values.is_missing(cells, labels)].unique())
-        if readings is None and len(levels) <= min(MOST_CATEGORIES, max(n_units - 1, 2)):
-            log.warning("Text column '%s' becomes %d categories.", column, len(levels))
-            schema.categories[column] = levels
-            return one_hot(cells, column, column, levels)
-        reason = f"it is text with {len(levels)} values" if readings is None else "it is empty"
-        if self.channels is not None:
-            raise UsageError(f"Column '{column}' cannot be a channel: {reason}. Do not list it.")
-        log.warning("Column '%s' is left out: %s.", column, reason)
-        return {}
-
-    def _without_leaks(self, fleet: Fleet) -> Fleet:
-        finder = LeakFinder(fleet)
-        leaking = set()
-        for channel in fleet.channels:
-            column = channel.partition("=")[0]
-            if column not in leaking and (reason := finder.reason(channel)):
-                if self._leave_out(column, reason):
-                    leaking.add(column)
-        if not leaking:
-            return fleet
-        kept = tuple(name for name in fleet.channels if name.partition("=")[0] not in leaking)
-        return replace(fleet, values=fleet.readings(kept), channels=kept)
-
-    def _leave_out(self, column: str, reason: str) -> bool:
-        """Say why a column is suspect. It is used only if the user asked for it by name."""
-        if self.channels is not None:
-            log.warning("Column '%s' is used as data.channels asks, but %s.", column, reason)
-            return False
-        log.warning("Column '%s' is left out: %s. data.channels overrides this.", column, reason)
-        return True
-
-
-def _role(cells: Cells, role: str, given: str | None, usual: list[str]) -> str:
-    column = cells.require(given, f"data.{role}") if given else usual_column(cells.names, usual)
-    if column is None:
-        raise UsageError(
-            f"{cells.source}: no column has a usual name for the {role}. Name it with "
-            f"data.{role}=COLUMN. The columns are: {', '.join(cells.names[:40])}."
+        free = steps.free_columns(timeline, layout)
+        reasons = signs.suspect_columns(
+            timeline, layout, [name for name in free if not self._excludes(name)]
         )
-    return column
+        if layout.tag:
+            free = tags.about_units(timeline, free)
+        known = [*timeline.cells.names, *timeline.tag_names]
+        timeline, origins = reshaped(timeline, layout, free, self._wanted, learnt)
+        if wear := layout.wear and timeline.cells.require(layout.wear, "data.wear"):
+            assert layout.limit is not None
+            timeline = with_wear(timeline, wear, layout.limit, "train", learnt)
+        if self._has_lifetimes(timeline, layout):
+            entry = layout.entry and timeline.cells.require(layout.entry, "data.entry")
+            timeline, learnt["lifetimes"] = outcomes.as_lifetimes(timeline, entry), True
+        if not layout.has_outcome and not self.all_failed:
+            steps.warn_all_failed()
+
+        time_is_age = self._time_is_age(timeline, layout, "lifetimes" in learnt)
+        chooser = Chooser(self.channels is not None, origins, reasons)
+        channels = chooser.read(
+            timeline.cells, self._inputs(origins, known, layout), len(timeline.units)
+        )
+        fleet = chooser.without_leaks(steps.to_fleet(timeline, time_is_age, channels), wear)
+        notes.report(source)
+        report_gaps(fleet)
+        signs.equal_lives(fleet, layout)
+        if habits := notes.habits | ({"decimal": self.decimal} if self.decimal else {}):
+            learnt["habits"] = habits
+        reading = {"day_first": self.day_first, "missing": list(self.missing)}
+        schema = Schema(
+            unit=layout.unit or "unit",
+            time=layout.time or "cycle",
+            time_unit=scale.unit,
+            dates=scale.dates,
+            time_is_age=time_is_age,
+            categories=chooser.categories,
+            reading=reading | ({"keep_case": True} if self.keep_case else {}),
+            layout=layout.remembered(),
+            learnt=learnt,
+        )
+        return Reading(fleet, schema, described, notes.suggested)
+
+    def test_fleet(self, train: Fleet, schema: Schema) -> Fleet:
+        """The units of `test_path`, which shares the side tables and the dialect."""
+        assert self.test_path is not None
+        names = (
+            "register",
+            "failures",
+            "last_rul",
+            "as_of",
+            "encoding",
+            "decimal",
+            "max_megabytes",
+        )
+        options = {name: value for name in names if (value := getattr(self, name)) is not None}
+        if self.rul and "rul" not in schema.layout:
+            options["rul"] = self.rul
+        test = read_like(self.test_path, schema, list(train.channels), options, labelled=True)
+        test = replace(test, values=test.readings(train.channels), channels=train.channels)
+        _check_disjoint(train, test)
+        return test
+
+    def _for_training_table(self, timeline: Timeline, layout: Layout) -> Layout:
+        """Beside a test table, remaining lives may be given for that one alone."""
+        if self.test_path is None:
+            return layout
+        rul = layout.rul if layout.rul and timeline.cells.find(layout.rul) else None
+        return replace(layout, rul=rul, last_rul=None)
+
+    def _refuse_long_form(self, timeline: Timeline, layout: Layout) -> None:
+        if not layout.tag and self.channels is None:
+            free = [n for n in steps.free_columns(timeline, layout) if not self._excludes(n)]
+            if refusal := recognise.long_form(timeline.cells, timeline.unit_of_row, free):
+                raise refusal
+
+    def _learnt(self, timeline: Timeline, layout: Layout) -> dict[str, Any]:
+        borrowed = timeline.cells.borrowed
+        facts = {
+            "lacks": [role for role in ("unit", "time") if getattr(layout, role) is None],
+            "file_is_unit": borrowed.get(layout.unit or "") == FILE_NAMES,
+            "register": [name for name, origin in borrowed.items() if origin != FILE_NAMES],
+            "failures": layout.failures is not None,
+            "repairs": layout.repairs,
+            "sheet": self.sheet,
+        }
+        return {name: fact for name, fact in facts.items() if fact}
+
+    def _has_lifetimes(self, timeline: Timeline, layout: Layout) -> bool:
+        has_end = (
+            layout.rul or layout.last_rul or (layout.end and key(layout.end) != key(layout.time))
+        )
+        reshapes = layout.tag or layout.every or layout.row_is_time or layout.failures is not None
+        if layout.lifetimes or (timeline.lengths.max() == 1 and not has_end and not reshapes):
+            if not layout.lifetimes:
+                log.warning(
+                    "Every unit has one row, so '%s' is read as the end of its life.", layout.time
+                )
+            return True
+        if layout.entry:
+            raise UsageError("data.entry is for plain lifetimes, with one row a unit. Remove it.")
+        return False
+
+    def _time_is_age(self, timeline: Timeline, layout: Layout, lifetimes: bool) -> bool:
+        if timeline.scale.dates or self.time_is_age is not None:
+            return bool(self.time_is_age) and not timeline.scale.dates
+        if layout.start or lifetimes or timeline.lengths.max() == 1:
+            return not layout.start
+        machines = timeline.units if timeline.machines is None else timeline.machines
+        times = pd.DataFrame(
+            {"first": timeline.stamps[timeline.first_rows], "last": timeline.last_sight}
+        )
+        starts, ends = times.groupby(machines).agg({"first": "min", "last": "max"}).to_numpy().T
+        if np.median(np.abs(starts)) <= np.median(ends - starts):
+            return True
+        log.warning(
+            "Units start far from 0 in '%s', so it is read as a calendar and age counts "
+            "from each unit's first row. If it is the age, set data.time_is_age=true.",
+            layout.time,
+        )
+        return False
+
+    def _excludes(self, column: str) -> bool:
+        return key(column) in map(key, self.exclude)
+
+    def _wanted(self, column: str) -> bool:
+        """Whether a column, or a tag, is needed after reshaping."""
+        made = {key(summary_name(column, kind)) for kind in ("mean", *self.summaries)}
+        if self.wear and key(self.wear) in made:
+            return True
+        listed = self.channels is None or bool(made & set(map(key, self.channels)))
+        return listed and not self._excludes(column)
+
+    def _inputs(self, origins: dict[str, str], known: list[str], layout: Layout) -> list[str]:
+        """The columns of the reshaped table that `channels` and `exclude` leave."""
+        known = list(dict.fromkeys([*known, *origins]))
+
+        def find(name: str, option: str) -> str:
+            similar = [name] if name in known else [n for n in known if key(n) == key(name)]
+            if len(similar) != 1:
+                raise UsageError(
+                    f"The table has no column '{name}' ({option}). {suggest(name, known)}"
+                )
+            return similar[0]
+
+        barred = {find(name, "data.exclude") for name in self.exclude}
+        labels = {key(name) for label in steps.LABELS if (name := getattr(layout, label))}
+        listed = (
+            origins if self.channels is None else [find(n, "data.channels") for n in self.channels]
+        )
+        return [
+            name
+            for name in dict.fromkeys(listed)
+            if name in origins
+            and not {name, origins[name]} & barred
+            and key(origins[name]) not in labels
+        ]
 
 
-def _stamps(cells: Cells, numbers: values.Numbers, time: str) -> Array:
-    compact_dates = values.text(cells, time).head(200).str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d")
-    stamps = None if compact_dates.all() else numbers.read(time)
-    return values.dates(cells, time) if stamps is None else stamps
+def _check_disjoint(train: Fleet, test: Fleet) -> None:
+    """Two tables may number their units alike. A unit that also starts alike is in both."""
+    shared, ours, theirs = np.intersect1d(train.units, test.units, return_indices=True)
+    a, b = train.values[train.first_rows[ours]], test.values[test.first_rows[theirs]]
+    same = ((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1) & (
+        train.end[ours] == test.end[theirs]
+    )
+    if same.any() and same.mean() > 0.5:
+        raise UsageError(
+            f"Units that are in both data.path and data.test_path: {same.sum()} "
+            f"({some(shared[same])}). Remove them from one."
+        )
+    if len(shared):
+        log.warning(
+            "Names that are in both data.path and data.test_path: %d (%s). If they are the same "
+            "machines, the test figures are too good.",
+            len(shared),
+            some(shared),
+        )

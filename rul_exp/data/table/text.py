@@ -12,12 +12,14 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from rul_exp.data.cmapss import COLUMNS as CMAPSS_COLUMNS
-from rul_exp.data.table.cells import TIME_NAMES, Cells, Dialect, key, usual_column
+from rul_exp.data.table.cells import TIME_NAMES, Cells, Dialect, NoRows, key, usual_column
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
 HEAD_ROWS = 60
+MOST_RAGGED = 10_000
+HEADERLESS = ", with the columns of C-MAPSS"
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,27 +31,35 @@ MARKS = {
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
+class NoHeader(UsageError):
+    """A file of numbers alone."""
+
+
 def read_text(content: bytes, source: str, dialect: Dialect, time: str | None) -> Cells:
     content, encoding = _as_utf8(content, source, dialect.encoding)
     if b"\r" in content:
-        content = re.sub(rb"\r*\n|\r", b"\n", content)
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.removesuffix(b"\x1a")
     lines = [line.decode(errors="ignore") for line in content[: 1 << 20].split(b"\n")[:HEAD_ROWS]]
     if not any(line.strip() for line in lines):
-        raise UsageError(f"{source} is empty. Export it again.")
+        raise NoRows(f"{source} is empty. Export it again.")
     delimiter, header = _layout(lines, time)
     rows = _split(lines, delimiter)
     names = rows[header]
     if all(NUMBER.fullmatch(cell.strip()) for cell in names):
         if len(names) != len(CMAPSS_COLUMNS):
-            raise UsageError(f"{source} has no header. Add a first row that names the columns.")
+            raise NoHeader(
+                f"{source} has no header. Add a first row that names the columns. If it is a "
+                "vibration snapshot, use data=waveforms on the folder of all the units."
+            )
         names, header = CMAPSS_COLUMNS, header - 1
     if delimiter == " ":
         content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
+    layout = f"{encoding}, {DELIMITERS[delimiter]}" + HEADERLESS * (names is CMAPSS_COLUMNS)
     frame = _parse(content, source, delimiter, header + 1, len(names))
     blank = [i for i, n in enumerate(names) if not n.strip() and (frame[str(i)] == "").all()]
     frame = frame.set_axis(names, axis=1).iloc[:, [i for i in range(len(names)) if i not in blank]]
-    return Cells(frame, source, dialect, f"{encoding}, {DELIMITERS[delimiter]}", delimiter)
+    return Cells(frame, source, dialect, layout, delimiter)
 
 
 def find_header(rows: list[list[str]], time: str | None) -> int | None:
@@ -123,7 +133,7 @@ def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -
 
     def on_ragged(row: arrow_csv.InvalidRow) -> str:
         (ragged if row.text.strip(f' \t"{delimiter}') else skipped).append(row)
-        return "error" if ragged else "skip"
+        return "error" if len(ragged) >= MOST_RAGGED else "skip"
 
     names = [str(i) for i in range(width)]
     body = io.BytesIO(content)
@@ -146,15 +156,16 @@ def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -
     except pa.ArrowInvalid:
         if not ragged:
             raise
+    if ragged:
         row = ragged[0]
         cut = row.actual_columns < width and content.rstrip().endswith(row.text.encode().rstrip())
-        fix = "The file looks truncated: export it again." if cut else "Fix or remove that row."
+        fix = "The file looks truncated: export it again." if cut else "Fix or remove them."
         raise UsageError(
             f"{source}, row {skip + row.number}: {row.actual_columns} cells under a header of "
-            f"{width}. {fix}"
-        ) from None
+            f"{width}. Such rows: {len(ragged)}{' or more' * (len(ragged) >= MOST_RAGGED)}. {fix}"
+        )
     numbers = np.arange(len(frame) + len(skipped)) + 1
-    frame.index = pd.Index(skip + np.setdiff1d(numbers, [row.number for row in skipped]))
+    frame.index = pd.Index(skip + np.delete(numbers, [row.number - 1 for row in skipped]))
     starts_empty = frame[frame["0"].str.strip() == ""]
     empty = starts_empty.index[starts_empty.apply(lambda c: c.str.strip() == "").all(axis=1)]
     return frame.drop(empty) if len(empty) else frame

@@ -1,0 +1,158 @@
+"""Many files as one table: a file for each unit, for each day, or for each partition."""
+
+import logging
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import PurePosixPath
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from rul_exp.data.table.cells import UNIT_NAMES, Cells, NoRows, key, plain, usual_column
+from rul_exp.data.table.notes import Notes, some
+from rul_exp.data.table.text import NoHeader
+from rul_exp.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+PACKED = (".gz", ".bz2", ".xz", ".zip")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", *PACKED)
+NOT_DATA = r"(?i)(read[ _-]?me|licen[cs]e)(\.\w+)?"
+# Hidden files, Excel's locks, and what Spark and macOS leave beside the data.
+LITTER = r"\..*|~\$.*|__MACOSX|_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_.*"
+FILE_NAMES = "the files' names"
+
+
+class NotOneTable(UsageError):
+    """A folder that is laid out for `data=waveforms`."""
+
+
+def read_folder(
+    source: str,
+    members: list[PurePosixPath],
+    read: Callable[[PurePosixPath], Cells],
+    unit: str | None,
+    zipped: bool = False,
+) -> Cells:
+    paths, nested = _tables(source, members, zipped)
+    notes, size = Notes(), 0
+    tables: dict[PurePosixPath, Cells] = {}
+    for path in paths:
+        try:
+            table = _with_partitions(read(path), path)
+        except NoRows:
+            notes.count("files without rows", str(path), 1)
+            continue
+        except NoHeader:
+            if tables or len(paths) == 1:
+                raise
+            raise _snapshots(source, f"{path} has no header") from None
+        if nested and not tables and not _has_unit(table, unit):
+            raise _snapshots(
+                source,
+                f"Subfolders are read only if their files have a unit column, and {path} has none",
+            )
+        tables[path] = table
+        notes.dirt |= table.notes.dirt
+        size += int(table.frame.memory_usage().sum()) // 2
+        if size > table.dialect.max_megabytes * 2**20:
+            raise UsageError(
+                f"{source} is over the size limit of {table.dialect.max_megabytes:g} MB. Keep "
+                "fewer rows or columns, or raise data.max_megabytes if you have the memory."
+            )
+    if not tables:
+        raise NoRows(f"{source} has no rows of data. Export it again.")
+    first = next(iter(tables.values()))
+    if zipped and len(paths) == 1:
+        return replace(first, layout=f"zip, {first.layout}")
+    lengths = [len(table.frame) for table in tables.values()]
+    file_of_row = np.repeat(np.arange(len(tables)), lengths)
+    files = pd.Categorical.from_codes(file_of_row, [table.source for table in tables.values()])
+    cells = replace(
+        first,
+        frame=_stacked(source, list(tables.values())),
+        source=source,
+        layout=f"{len(tables)} files, {first.layout}",
+        files=pd.Series(files),
+        notes=notes,
+    )
+    if _has_unit(cells, unit):
+        return cells
+    stems = pd.Categorical([stem(path.name) for path in tables])
+    cells = cells.with_columns({unit or "unit": stems[file_of_row]})
+    return replace(cells, borrowed={unit or "unit": FILE_NAMES})
+
+
+def stem(name: str) -> str:
+    path = PurePosixPath(name)
+    return PurePosixPath(path.stem).stem if path.suffix.lower() in PACKED else path.stem
+
+
+def natural(name: object) -> list[str | int]:
+    """A sort key under which file2 comes before file10."""
+    return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]+)", str(name)))]
+
+
+def _tables(
+    source: str, members: list[PurePosixPath], zipped: bool
+) -> tuple[list[PurePosixPath], bool]:
+    """The files to read, and whether they lie in subfolders other than partitions."""
+
+    def folders(path: PurePosixPath) -> list[str]:
+        return [part for part in path.parent.parts if "=" not in part]
+
+    visible = [m for m in members if not any(re.fullmatch(LITTER, part) for part in m.parts)]
+    tables = [
+        m for m in visible if m.suffix.lower() in SUFFIXES and not re.fullmatch(NOT_DATA, m.name)
+    ]
+    if zipped and len(visible) == 1:
+        return visible, False
+    if not tables:
+        raise UsageError(f"{source} holds no table. Its files must end in {', '.join(SUFFIXES)}.")
+    tables = [path for path in tables if not folders(path)] or tables
+    if others := sorted(set(visible) - set(tables)):
+        log.warning("Not tables, or in subfolders, so not read from %s: %s", source, some(others))
+    places = {tuple(folders(path)) for path in tables}
+    return sorted(tables, key=natural), len(places) > 1 or (places != {()} and not zipped)
+
+
+def _snapshots(source: str, reason: str) -> NotOneTable:
+    return NotOneTable(
+        f"{source} cannot be read as one table. {reason}. If it has a folder for each unit and a "
+        "file for each vibration snapshot, each snapshot must become one row of features: use "
+        "data=waveforms with data.sample_rate=HZ."
+    )
+
+
+def _has_unit(cells: Cells, unit: str | None) -> bool:
+    return bool(cells.find(unit) if unit else usual_column(cells.names, UNIT_NAMES[:-1]))
+
+
+def _with_partitions(table: Cells, path: PurePosixPath) -> Cells:
+    """A folder named `site=north` stands for a column."""
+    pairs = (unquote(part).partition("=") for part in path.parent.parts if "=" in part)
+    columns = {
+        name: [value.replace("__HIVE_DEFAULT_PARTITION__", "")] * len(table.frame)
+        for name, _, value in pairs
+        if name not in table.frame
+    }
+    return table.with_columns(columns) if columns else table
+
+
+def _stacked(source: str, tables: list[Cells]) -> pd.DataFrame:
+    """Columns match by name. One that a file lacks is missing in that file's rows."""
+    known: dict[str, int] = {}
+    frames = []
+    for table in tables:
+        spare = {key(name): name for name in known if name not in table.frame}
+        names = [name if name in known else spare.pop(key(name), name) for name in table.names]
+        known |= {name: known.get(name, 0) + 1 for name in names}
+        frames.append(table.frame.set_axis(names, axis=1))
+    if partial := [
+        f"{name}' in {n} of {len(tables)}" for name, n in known.items() if n < len(tables)
+    ]:
+        listed = ", ".join(f"'{entry}" for entry in partial[:8]) + ", ..." * (len(partial) > 8)
+        log.warning("%s: some columns are missing from some files. There is %s.", source, listed)
+    return plain(pd.concat(frames))

@@ -1,0 +1,119 @@
+"""The options that say how a table is shaped, and where its lives are recorded."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import InstanceOf
+
+from rul_exp.data.table.cells import Dialect
+from rul_exp.errors import UsageError
+
+Tabular = Path | InstanceOf[pd.DataFrame]
+Summary = Literal["mean", "min", "max", "last"]
+Purpose = Literal["train", "score", "predict"]
+
+SIDE_TABLES = ("register", "failures", "last_rul")
+# These are in the Schema under their own names, or hold for one export only.
+NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", *SIDE_TABLES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Dialect):
+    """`docs/tables.md` describes each option."""
+
+    unit: str | None = None
+    time: str | None = None
+    clock: str | None = None
+    time_unit: Literal["days", "hours", "minutes", "seconds"] | None = None
+    time_is_age: bool | None = None
+    row_is_time: bool = False
+    restarts: bool = False
+    drop_incomplete: bool = False
+
+    tag: str | None = None
+    value: str | None = None
+    every: float | str | None = None
+    summaries: tuple[Summary, ...] = ("mean", "min", "max", "last")
+
+    event: str | None = None
+    failure: str | tuple[str, ...] | None = None
+    repairs: bool = False
+    cut_after_failure: bool = False
+    start: str | None = None
+    end: str | None = None
+    rul: str | None = None
+    wear: str | None = None
+    limit: float | str | None = None
+    lifetimes: bool = False
+    entry: str | None = None
+    as_of: str | None = None
+
+    register: Tabular | None = None
+    failures: Tabular | None = None
+    last_rul: Path | None = None
+    facts: dict[str, dict[str, float]] | None = None
+
+    def check(self) -> None:
+        """Refuse an option that lacks its partner, or that another would make void."""
+        given = {
+            name
+            for name, value in self._options().items()
+            if value is not None and value is not False
+        }
+        for name, partners in NEEDS.items():
+            if name in given and not given & set(partners):
+                raise UsageError(f"data.{name} needs {' or '.join(f'data.{p}' for p in partners)}.")
+        for first, second in EXCLUSIVE:
+            if {first, second} <= given:
+                raise UsageError(f"data.{first} and data.{second} exclude each other. Keep one.")
+        if self.every is not None and not self.every:
+            raise UsageError(f"data.every={self.every} is not a period. Write 1, 30s, 1h or 1d.")
+        if not self.summaries:
+            raise UsageError("data.summaries is empty. Give some of [mean,min,max,last].")
+
+    @property
+    def dialect(self) -> Dialect:
+        return Dialect(**{option.name: getattr(self, option.name) for option in fields(Dialect)})
+
+    @property
+    def has_outcome(self) -> bool:
+        sources = (self.event, self.end, self.rul, self.wear, self.failures, self.last_rul)
+        return any(source is not None for source in sources)
+
+    def remembered(self) -> dict[str, Any]:
+        """The options that a model keeps, as JSON values."""
+        usual = Layout()._options()
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in self._options().items()
+            if name not in NOT_REMEMBERED and value != usual[name]
+        }
+
+    def _options(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(Layout)[len(fields(Dialect)) :]}
+
+
+NEEDS = {
+    "tag": ["value"],
+    "value": ["tag"],
+    "wear": ["limit"],
+    "limit": ["wear"],
+    "repairs": ["event", "failures"],
+    "cut_after_failure": ["event"],
+    "failure": ["event", "failures"],
+}
+EXCLUSIVE = [
+    ("end", "rul"),
+    ("end", "last_rul"),
+    ("rul", "last_rul"),
+    ("repairs", "cut_after_failure"),
+    ("failures", "cut_after_failure"),
+    ("row_is_time", "time"),
+    ("row_is_time", "restarts"),
+    *(
+        ("lifetimes", other)
+        for other in "row_is_time restarts tag every repairs failures rul".split()
+    ),
+]

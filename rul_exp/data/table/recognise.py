@@ -1,0 +1,158 @@
+"""Telling the layout of a table that cannot be read as it stands, to name the options for it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data.table.cells import Cells, is_row_number, key, usual_column, usual_columns
+from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.names import names
+from rul_exp.data.table.notes import Fixable, Notes, spelled
+from rul_exp.data.table.times import Scale, holds_dates, kind_of
+from rul_exp.errors import UsageError
+
+TAG_NAMES = [
+    f"{noun}{suffix}"
+    for noun in "tag sensor signal variable parameter metric channel measurement measurand point "
+    "attribute feature item field key".split()
+    for suffix in ("", "_name", "name", "_id", "id", "_type")
+] + ["name"]
+VALUE_NAMES = "value val reading measurement measured_value sensor_value tag_value result".split()
+LIFE_NAMES = r"life|duration|ttf|fail|survival|age|hours|cycles|km|miles"
+
+
+def share_unique(series: Array, stamps: Array) -> float:
+    """The share of rows that do not repeat an earlier row's series and time."""
+    codes, distinct = pd.factorize(stamps)
+    return len(pd.unique(series * (len(distinct) + 1) + codes)) / len(series)
+
+
+def in_order(series: Array, stamps: Array, restarts: bool = False) -> bool:
+    """Whether, in the file's order, each series' times nearly always move one way."""
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(stamps[order])[np.diff(series[order]) == 0]
+    up, down = (steps > 0).sum(), (steps < 0).sum()
+    return bool(max(up, down) > (0.75 if restarts else 0.95) * (up + down))
+
+
+def looks_like_time(cells: Cells, column: str) -> bool:
+    return holds_dates(cells, column) or kind_of(cells, column) != "dates"
+
+
+def no_unit(cells: Cells, layout: Layout, times: list[str], free: list[str]) -> UsageError:
+    message = (
+        f"{cells.source}: no column has a usual name for the unit. Name it with data.unit=COLUMN. "
+        f"The columns are: {', '.join(cells.names[:40])}."
+    )
+    if not layout.tag and (refusal := long_form(cells, None, free)):
+        return refusal
+    stamps = _stamps(cells, times[0]) if times else None
+    n = len(cells.frame)
+    for column in [name for name in free if name not in times and not is_row_number(name)]:
+        codes = names(cells, column, quiet=True).codes.astype(int)
+        if stamps is None:
+            fits = kind_of(cells, column) == "dates" and not holds_dates(cells, column)
+        else:
+            series = codes
+            if layout.tag:
+                series = codes + n * names(cells, layout.tag, quiet=True).codes.astype(int)
+            fits = (
+                codes.max() < n / 3
+                and share_unique(series, stamps) > 0.99
+                and in_order(series, stamps)
+            )
+        if fits and codes.max() > 0:
+            return _fix(message, f"'{column}' seems to be it", unit=column)
+    whole = np.zeros(n, dtype=int)
+    if stamps is not None and (back := int((np.diff(stamps) < 0).sum())):
+        if in_order(whole, stamps, restarts=True) and back < n / 2:
+            return _fix(
+                message,
+                f"If a new unit starts each of the {back} times that '{times[0]}' goes back",
+                restarts=True,
+            )
+    if not layout.tag and not layout.row_is_time:
+        if stamps is None or not in_order(whole, stamps) or len(cells.names) <= 2:
+            return _fix(message, "If each row is one unit's lifetime", lifetimes=True)
+    return UsageError(message)
+
+
+def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
+    message = (
+        f"{cells.source}: no column has a usual name for the time. Name it with data.time=COLUMN. "
+        f"The columns are: {', '.join(cells.names[:40])}."
+    )
+    free = [name for name in free if name not in units and not is_row_number(name)]
+    dated = [name for name in free if holds_dates(cells, name)]
+    if not units or cells.frame[units[0]].is_unique:
+        if len(dated) == 2 and all(_stamps(cells, name) is not None for name in dated):
+            start, end = sorted(dated, key=lambda name: np.nanmin(_stamps(cells, name)))  # type: ignore[arg-type]
+            return _fix(message, "If each row is one unit's life", start=start, end=end)
+        for name in free:
+            if (
+                re.search(LIFE_NAMES, key(name))
+                and cells.frame[name].nunique() > 2
+                and _stamps(cells, name) is not None
+            ):
+                return _fix(message, "If each row is one unit's lifetime", time=name)
+        return UsageError(message)
+    unit = names(cells, units[0], quiet=True).codes.astype(int)
+    for name in dict.fromkeys(dated + free):
+        stamps = _stamps(cells, name)
+        if (
+            stamps is not None
+            and len(pd.unique(stamps)) > unit.max() + 1
+            or name in dated
+            and stamps is None
+        ):
+            counts = stamps is not None and (
+                kind_of(cells, name) == "durations" or not np.nansum(stamps % 1)
+            )
+            if name in dated or (counts and stamps is not None and _only_rises(unit, stamps)):
+                return _fix(message, f"'{name}' seems to be it", time=name)
+    return _fix(message, "If there is none, and each row is the next cycle", row_is_time=True)
+
+
+def long_form(cells: Cells, unit: Array | None, free: list[str]) -> Fixable | None:
+    """By the usual names. The tag must change within a unit, or it is just a fact about it."""
+    value = usual_column(free, VALUE_NAMES)
+    for tag in usual_columns([name for name in free if name != value], TAG_NAMES) if value else []:
+        codes = names(cells, tag, quiet=True).codes.astype(int)
+        if 0 < codes.max() < len(codes) / 2 and kind_of(cells, tag) == "dates":
+            if unit is None or len(pd.unique(unit * len(codes) + codes)) > 1.5 * (unit.max() + 1):
+                return tag_and_value(cells, tag, str(value))
+    return None
+
+
+def tag_and_value(cells: Cells, tag: str, value: str) -> Fixable:
+    return Fixable(
+        f"{cells.source} is in tag and value form: '{value}' holds the readings of "
+        f"{cells.frame[tag].nunique()} sensors, which '{tag}' names. Set "
+        f"{spelled(tag=tag, value=value)}. If it is not, list the inputs in data.channels.",
+        tag=tag,
+        value=value,
+    )
+
+
+def _only_rises(unit: Array, stamps: Array) -> bool:
+    order = np.argsort(unit, kind="stable")
+    return bool((np.diff(stamps[order])[np.diff(unit[order]) == 0] > 0).all())
+
+
+def _stamps(cells: Cells, column: str) -> Array | None:
+    trial = replace(cells, notes=Notes())
+    try:
+        return (
+            Scale.of(trial, column, None).read(trial, column)
+            if looks_like_time(cells, column)
+            else None
+        )
+    except UsageError:
+        return None
+
+
+def _fix(message: str, reason: str, **options: object) -> Fixable:
+    return Fixable(f"{message} {reason}: set {spelled(**options)}.", **options)

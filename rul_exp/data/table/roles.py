@@ -1,0 +1,179 @@
+"""Which columns name the unit and the time."""
+
+import logging
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from numpy import ndarray as Array
+
+from rul_exp.data.table import recognise
+from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
+from rul_exp.data.table.folders import FILE_NAMES
+from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.names import names
+from rul_exp.data.table.notes import Notes, some, spelled
+from rul_exp.data.table.recognise import in_order, share_unique
+from rul_exp.data.table.tags import units_in_tags
+from rul_exp.data.table.times import DAY, Scale, kind_of, seconds
+from rul_exp.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+CLOCK_NAMES = ["time", "time_of_day", "clock", "hour", "timestamp", "time_stamp"]
+
+
+@dataclass(frozen=True)
+class _Time:
+    column: str
+    clock: str | None
+    stamps: Array
+    dates: bool
+
+
+def with_roles(cells: Cells, layout: Layout) -> Layout:
+    """`layout`, with the names of the columns. Either stays None if the layout does without it."""
+    given = {
+        role: cells.require(name, f"data.{role}")
+        for role in ("unit", "time", "clock", "tag", "value")
+        if (name := getattr(layout, role))
+    }
+    layout = replace(layout, **given)  # type: ignore[arg-type]
+    labels = (layout.event, layout.start, layout.end, layout.rul, layout.wear, layout.entry)
+    taken = {*given.values(), *(cells.find(name) for name in labels if name)}
+    free = [name for name in cells.names if name not in taken]
+    units = [layout.unit] if layout.unit else usual_columns(free, UNIT_NAMES)
+    times = [layout.time] if layout.time else usual_columns(free, TIME_NAMES)
+    if not layout.unit and (layout.restarts or layout.lifetimes):
+        units = [name for name in units if cells.borrowed.get(name) != FILE_NAMES]
+    if not layout.unit and layout.restarts:
+        units = [name for name in units if 1 < cells.frame[name].nunique() < len(cells.frame) / 2]
+    if not layout.unit and layout.tag and units_in_tags(cells, layout.tag) is not None:
+        units = [name for name in units if not _describes_tags(cells, name, layout.tag)]
+    elif not units and not (layout.restarts or layout.lifetimes):
+        raise recognise.no_unit(cells, layout, times, free)
+    if layout.row_is_time:
+        times = []
+    elif not times:
+        one_row_each = layout.lifetimes or (units and cells.frame[units[0]].is_unique)
+        if not (layout.end and one_row_each):
+            raise recognise.no_time(cells, units, free)
+        times = [cells.require(layout.end, "data.end")]
+
+    if len(units) > 1 or len(times) > 1 or (times and _clock(cells, layout, times[0])):
+        return _choose(cells, layout, units, times)
+    return replace(layout, unit=next(iter(units), None), time=next(iter(times), None))
+
+
+def _describes_tags(cells: Cells, column: str, tag: str) -> bool:
+    """As a column of units of measure does."""
+    pairs = cells.frame[[tag, column]].drop_duplicates()
+    return pairs[tag].is_unique and key(column) == "unit"
+
+
+def _clock(cells: Cells, layout: Layout, time: str) -> str | None:
+    """The column with the time of day, if `time` may be one of days."""
+    if layout.clock or kind_of(cells, time) != "dates":
+        return layout.clock
+    for name in usual_columns(cells.names, CLOCK_NAMES):
+        kind = kind_of(cells, name)
+        if kind == "durations" or (kind == "numbers" and key(name) == "hour"):
+            try:
+                if np.nanmax(seconds(replace(cells, notes=Notes()), name)) <= 86400:
+                    return name
+            except UsageError:
+                continue
+    return None
+
+
+def _times(cells: Cells, layout: Layout, columns: list[str], unit: Array) -> list[_Time]:
+    """Those that can be read. A date takes in the time of day, which is then no rival."""
+    found, errors = [], []
+    for column in columns:
+        trial = replace(cells, notes=Notes(habits=cells.notes.habits))
+        try:
+            scale = Scale.of(trial, column, None)
+            stamps = scale.read(trial, column)
+            clock = _clock(cells, layout, column) if scale.dates else None
+            if clock and not layout.clock:
+                needless = (layout.time or key(clock) == "hour") and share_unique(unit, stamps) == 1
+                clock = None if needless or np.nansum(stamps % DAY) else clock
+            found.append(
+                _Time(
+                    column,
+                    clock,
+                    scale.read(trial, column, clock) if clock else stamps,
+                    scale.dates,
+                )
+            )
+        except UsageError as error:
+            errors.append((column, error))
+    # A column of dates that needs an option must not lose to a worse one for that reason.
+    for column, refusal in errors:
+        if not found or (
+            recognise.looks_like_time(cells, column)
+            and (column == columns[0] or not _is_sound(unit, found[0]))
+        ):
+            raise refusal
+    clocks = [time.clock for time in found]
+    return [time for time in found if time.column not in clocks]
+
+
+def _is_sound(unit: Array, time: _Time) -> bool:
+    return share_unique(unit, time.stamps) > 0.9 and in_order(unit, time.stamps)
+
+
+def _choose(cells: Cells, layout: Layout, units: list[str], columns: list[str]) -> Layout:
+    """The pair that is unique for each row and in order; among equals, the most usual names."""
+    n = len(cells.frame)
+    tags = (
+        names(cells, layout.tag, quiet=True).codes.astype(int) + 1
+        if layout.tag
+        else np.zeros(n, int)
+    )
+    codes: dict[str | None, Array] = {
+        u: names(cells, u, quiet=True).codes.astype(int) for u in units
+    }
+    codes = codes or {None: np.zeros(n, int)}
+    series = {unit: code * (tags.max() + 1) + tags for unit, code in codes.items()}
+    times = _times(cells, layout, columns, next(iter(series.values())))
+    times = times or [_Time("", None, np.arange(float(n)), False)]
+
+    def merit(unit: str | None, time: _Time) -> tuple[bool, ...]:
+        is_fleet = 0 < codes[unit].max() < n - 1
+        if layout.tag and unit:
+            is_fleet = is_fleet and not _describes_tags(cells, unit, layout.tag)
+        ordered = in_order(series[unit], time.stamps, layout.restarts)
+        suits = True
+        if layout.every is not None:
+            by_clock = isinstance(layout.every, str)
+            suits = ordered and (time.dates if by_clock else "cycle" in key(time.column))
+        unique = layout.restarts or share_unique(series[unit], time.stamps) > 0.9
+        counted = time.dates or not np.nansum(time.stamps % 1)
+        return is_fleet, suits, unique, ordered, ordered or counted
+
+    merits = [(merit(unit, time), unit, time) for unit, time in product(codes, times)]
+    best, unit, time = max(merits, key=lambda entry: entry[0])
+    others = [t for t in times if t is not time]
+    if others and best[2] and not best[4] and n > codes[unit].max() + 1:
+        raise UsageError(
+            f"{cells.source}: any of {some(t.column for t in times)} could be the time, and none "
+            "is in order. Name it with data.time=COLUMN."
+        )
+    if others:
+        log.warning(
+            "Time is taken from '%s', though %s is also named like a time. To change that, set %s.",
+            time.column,
+            some(t.column for t in others),
+            spelled(time=others[0].column),
+        )
+    rivals = [u for m, u, t in merits if t is time and u != unit and (m == best or u == units[0])]
+    if rivals:
+        log.warning(
+            "Units are taken from '%s', though %s is also named like a unit. To change that, set "
+            "%s.",
+            unit,
+            some(rivals),
+            spelled(unit=rivals[0]),
+        )
+    return replace(layout, unit=unit, time=time.column or None, clock=time.clock)

@@ -1,0 +1,225 @@
+"""Tables beside the main one: a register of units, and a log of failures."""
+
+import logging
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data.table import events, values
+from rul_exp.data.table.cells import (
+    TIME_NAMES,
+    UNIT_NAMES,
+    Cells,
+    is_row_number,
+    key,
+    usual_columns,
+)
+from rul_exp.data.table.events import Endings
+from rul_exp.data.table.files import read_cells
+from rul_exp.data.table.layout import Layout, Purpose, Tabular
+from rul_exp.data.table.names import match, names
+from rul_exp.data.table.notes import some, spelled
+from rul_exp.data.table.roles import CLOCK_NAMES
+from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.times import has_no_clock, holds_dates, kind_of
+from rul_exp.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+
+def open_side(table: Tabular, option: str, main: Cells) -> Cells:
+    cells = read_cells(table, replace(main.dialect, sheet=None))
+    cells.notes.habits = dict(main.notes.habits)
+    return replace(cells, source=f"data.{option}") if isinstance(table, pd.DataFrame) else cells
+
+
+def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
+    """The register's columns, repeated on each row of their unit."""
+    assert layout.register is not None
+    register = open_side(layout.register, "register", timeline.cells)
+    column, unit = _units(register, timeline, layout, purpose == "train")
+    columns = [name for name in register.names if name != column and not is_row_number(name)]
+    first = ~register.frame[columns].assign(**{column: unit}).duplicated().to_numpy()
+    rows = np.flatnonzero(first & (unit >= 0))
+    if (twice := pd.Series(unit[rows]).duplicated().to_numpy()).any():
+        row = int(rows[twice.argmax()])
+        raise register.error(
+            row,
+            column,
+            f"unit '{register.frame[column].iloc[row]}' is listed again, with different values. "
+            f"Such rows: {twice.sum()}. A register has one row a unit; a log with a row for each "
+            "failure is given as data.failures.",
+        )
+    row_of_unit = np.full(len(timeline.units), -1)
+    row_of_unit[unit[rows]] = rows
+    if timeline.machines is not None:
+        owner = pd.factorize(timeline.machines)[0]
+        if (row_of_unit[np.unique(owner, return_index=True)[1]] >= 0).sum() == len(
+            rows
+        ) and layout.unit:
+            row_of_unit = row_of_unit[np.unique(owner, return_index=True)[1]][owner]
+    if (unlisted := row_of_unit < 0).any():
+        log.warning(
+            "Units that are not in %s, so that its columns are empty for them: %d (%s).",
+            register.source,
+            unlisted.sum(),
+            some(timeline.units[unlisted]),
+        )
+    joined: dict[str, Any] = {}
+    for name in columns:
+        if clash := timeline.cells.find(name):
+            log.warning("Column '%s' is in both tables. That of %s is used.", name, register.source)
+        typed = pd.array(_typed(register, name, layout, timeline))
+        joined[clash or name] = typed.take(row_of_unit[timeline.unit_of_row], allow_fill=True)
+    register.notes.report(register.source)
+    cells = timeline.cells.with_columns(joined) if joined else timeline.cells
+    borrowed = cells.borrowed | dict.fromkeys(joined, register.source)
+    return replace(timeline, cells=replace(cells, borrowed=borrowed))
+
+
+def _typed(register: Cells, column: str, layout: Layout, timeline: Timeline) -> Any:
+    """Read here, by the register's own decimal mark, and so that an error names its row."""
+    if column in [register.find(name) for name in (layout.start, layout.end) if name]:
+        stamps = timeline.scale.read(register, column)
+        return pd.to_datetime(stamps, unit="us") if timeline.scale.dates else stamps
+    numbers = None
+    if kind_of(register, column) == "numbers":
+        numbers = values.Numbers(register, patient=True).read(column)
+    if numbers is None or register.notes.strays:
+        register.notes.strays.clear()
+        return pd.Categorical(values.text(register, column))
+    return numbers
+
+
+def with_facts(timeline: Timeline, facts: dict[str, dict[str, float]]) -> Timeline:
+    """Columns whose value follows from how a unit's name starts, unless the table has them."""
+    columns = {}
+    for name, by_prefix in facts.items():
+        prefixes = sorted(by_prefix, key=len, reverse=True)
+        found = [
+            next((by_prefix[p] for p in prefixes if u.startswith(p)), np.nan)
+            for u in timeline.units
+        ]
+        if not timeline.cells.find(name):
+            columns[name] = np.array(found)[timeline.unit_of_row]
+    return replace(timeline, cells=timeline.cells.with_columns(columns)) if columns else timeline
+
+
+def logged_endings(
+    failures: Cells, timeline: Timeline, layout: Layout, purpose: Purpose
+) -> Endings:
+    column, unit = _units(failures, timeline, layout, purpose == "train")
+    time, clock = _time(failures, timeline, layout, column)
+    stamps = timeline.scale.read(failures, time, clock)
+    if (empty := np.isnan(stamps)).any():
+        problem = f"the cell is empty. Entries without a time: {empty.sum()}. Fill them in."
+        raise failures.error(int(empty.argmax()), time, problem)
+    if timeline.scale.dates and not clock and has_no_clock(failures, time, stamps):
+        days, stamps = stamps, timeline.latest_on(unit, stamps)
+        if (stamps != days).any():
+            log.warning(
+                "%s gives no time of day, so a day's rows count to the life that ended on it.",
+                failures.source,
+            )
+    others = [n for n in failures.names if n not in (column, time, clock) and not is_row_number(n)]
+    failed = _failed(failures, others, layout, purpose)
+    failures.notes.report(failures.source)
+    known = unit >= 0
+    return Endings(unit[known], stamps[known], stamps[known], failed[known])
+
+
+def _units(side: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tuple[str, Array]:
+    """The side table's unit column, and for each of its rows the unit's number, or -1."""
+    known = timeline.units
+
+    def numbers(column: str, quiet: bool) -> Array:
+        labels = names(side, column, quiet)
+        found = match(labels.categories, known, side.dialect.keep_case)
+        if timeline.machines is not None and (found < 0).all():
+            machines, first = np.unique(timeline.machines, return_index=True)
+            found = np.r_[first, -1][match(labels.categories, machines, side.dialect.keep_case)]
+        return np.r_[found, -1][labels.codes]
+
+    same = layout.unit and side.find(layout.unit)
+    texts = [name for name in side.names if kind_of(side, name) == "dates"]
+    columns = [same] if same else usual_columns(side.names, UNIT_NAMES) or texts or side.names[:0]
+    if not columns:
+        raise UsageError(f"{side.source} has no unit column. Name it '{layout.unit or 'unit'}'.")
+    column = max(columns, key=lambda name: (numbers(name, True) >= 0).sum())
+    unit = numbers(column, False)
+    strangers = values.text(side, column)[unit < 0]
+    if strict and len(strangers) == len(unit):
+        raise UsageError(
+            f"{side.source}: no name in '{column}' ({some(strangers, 3)}) is a unit of "
+            f"{timeline.cells.source} ({some(known, 3)}). Name the units alike in both."
+        )
+    if len(strangers):
+        log.warning(
+            "Rows of %s whose unit has no readings in %s, and which are not used: %d (%s).",
+            side.source,
+            timeline.cells.source,
+            len(strangers),
+            some(strangers),
+        )
+    return column, unit
+
+
+def _time(failures: Cells, timeline: Timeline, layout: Layout, unit: str) -> tuple[str, str | None]:
+    dates = timeline.scale.dates
+    free = [name for name in failures.names if name != unit and not is_row_number(name)]
+    fitting = [
+        n for n in free if (holds_dates(failures, n) if dates else kind_of(failures, n) != "dates")
+    ]
+    same = layout.time and failures.find(layout.time)
+    timed = [n for n in fitting if re.search("time|date|cycle|hour|day|age|when|_at$", key(n))]
+    choices = [same] if same else usual_columns(fitting, TIME_NAMES) or timed or fitting
+    if len(choices) != 1:
+        raise UsageError(
+            f"{failures.source}: which column is the time of the failure? It has "
+            f"{some(failures.names, 12)}. Name that one '{layout.time or 'cycle'}', and give "
+            f"it in {'dates' if dates else timeline.scale.unit} as the readings are."
+        )
+    clocks = usual_columns(free, [key(layout.clock or "time"), *CLOCK_NAMES]) if dates else []
+    clocks = [n for n in clocks if n == layout.clock or kind_of(failures, n) == "durations"]
+    return choices[0], next(iter(clocks), None)
+
+
+def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose) -> Array:
+    """Which entries are the failure in question. The rest only end a life."""
+    named = layout.event and failures.find(layout.event)
+    causes = [named] if named else [n for n in others if events.holds(failures, n, layout.failure)]
+    if len(causes) > 1:
+        raise UsageError(
+            f"{failures.source}: data.failure matches in the columns {some(causes)}. Name the one "
+            "with the cause in data.event."
+        )
+    if causes:
+        return events.states(failures, causes[0], layout.failure, purpose) == events.FAILURE
+    if layout.failure is not None:
+        if purpose == "train":
+            found = [name for column in others for name in names(failures, column, True).categories]
+            raise UsageError(
+                f"{failures.source} has no entry for {spelled(failure=layout.failure)}. It has "
+                f"{some(found, 12) or 'no causes'}."
+            )
+        return np.zeros(len(failures.frame), dtype=bool)
+    for column in others:
+        kinds = names(failures, column, quiet=True).categories
+        if (
+            1 < len(kinds) <= 12
+            and (len(kinds) == 2 or kind_of(failures, column) == "dates")
+            and not holds_dates(failures, column)
+        ):
+            log.warning(
+                "Every entry of %s counts as a failure, whatever its '%s' (%s). If only some are, "
+                "pick them with data.failure=VALUE.",
+                failures.source,
+                column,
+                some(kinds),
+            )
+            break
+    return np.ones(len(failures.frame), dtype=bool)

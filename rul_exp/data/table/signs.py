@@ -1,0 +1,194 @@
+"""Signs that a table's lives are not what its options make of them."""
+
+import logging
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from rul_exp.data.fleet import Fleet, evenly
+from rul_exp.data.table import events
+from rul_exp.data.table.cells import key
+from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.leaks import EVENT_NAMES
+from rul_exp.data.table.notes import Fixable, Notes, spelled
+from rul_exp.data.table.outcomes import Countdown
+from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.times import holds_dates, kind_of
+from rul_exp.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+RUL_NAMES = r"(^|_)(rul|ttf|remaining)|(time|cycles|hours|days)_?(to|until|left)"
+STATUS_NAMES = r"(\w+_)?(status|state|outcome|repaired|repair|failed|failure)(_flag)?"
+ROWS_CHECKED = 100_000
+
+
+def sample(timeline: Timeline) -> Timeline:
+    """Some whole units, with notes of their own."""
+    most = max(int(ROWS_CHECKED / timeline.lengths.mean()), 10)
+    part = timeline.keep(
+        np.isin(timeline.unit_of_row, evenly(np.arange(len(timeline.units)), most))
+    )
+    notes = timeline.cells.notes
+    own = Notes(habits=dict(notes.habits), decimal_marks=notes.decimal_marks)
+    return replace(part, cells=replace(part.cells, notes=own))
+
+
+def outcome_column(timeline: Timeline, columns: list[str]) -> str | None:
+    """One named as an outcome, or a status that says failed only where a unit's rows end."""
+    for name in columns:
+        certain = EVENT_NAMES.fullmatch(key(name))
+        if (certain or re.fullmatch(STATUS_NAMES, key(name))) and events.is_outcome(
+            timeline.cells, name
+        ):
+            if certain:
+                return name
+            state = events.states(timeline.cells, name, None, "predict")
+            marks = events.marked_endings(timeline, state, repairs=False)
+            if (
+                len(marks.unit)
+                and (marks.time == timeline.stamps[timeline.last_rows][marks.unit]).all()
+            ):
+                return name
+    return None
+
+
+def countdown(timeline: Timeline, column: str) -> Countdown | None:
+    """The column as a remaining life, if it is one."""
+    if kind_of(timeline.cells, column) == "dates":
+        return None
+    try:
+        found = Countdown.of(timeline, column)
+    except UsageError:
+        timeline.cells.notes.strays.clear()
+        return None
+    if found.wrong.any() or (found.capped | np.isnan(found.end)).all():
+        return None
+    left = (found.end - timeline.stamps[timeline.last_rows]) / timeline.step
+    named = re.search(RUL_NAMES, key(column))
+    return (
+        found
+        if named
+        or (np.median(timeline.lengths) > 4 and np.nanmin(left) >= 0 and _falls(timeline, column))
+        else None
+    )
+
+
+def _falls(timeline: Timeline, column: str) -> bool:
+    """Whether it moves by enough for its agreement with time to be no accident of rounding."""
+    spans = timeline.stamps[timeline.last_rows] - timeline.stamps[timeline.first_rows]
+    return bool(
+        np.median(spans) > 5 * timeline.scale.tick and timeline.cells.frame[column].nunique() > 5
+    )
+
+
+def rul_column(timeline: Timeline, columns: list[str]) -> str | None:
+    named = [name for name in columns if re.search(RUL_NAMES, key(name))]
+    return next((name for name in named if countdown(sample(timeline), name)), None)
+
+
+def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> dict[str, str]:
+    """Columns that record the lives, with the reason for leaving each out."""
+    suggested, part = timeline.cells.notes.suggested, sample(timeline)
+    reasons = {}
+    if not layout.event and layout.failures is None and (column := outcome_column(part, columns)):
+        suggested["event"] = column
+        reasons[column] = (
+            f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
+        )
+    has_end = layout.end or layout.rul or layout.last_rul or layout.wear
+    for column in columns:
+        if found := countdown(part, column):
+            reasons[column] = "it counts down as a remaining life does"
+            if not has_end:
+                _compare(part, column, found, layout)
+        elif (side := _bound(part, column)) == "end":
+            reasons[column] = "it is constant in each unit and just past its last time"
+            if not has_end:
+                reasons[column] += f"; if that is when the life ended, set {spelled(end=column)}"
+                suggested.setdefault("end", column)
+        elif side == "start" and not layout.start:
+            reasons[column] = (
+                f"it holds dates; if the unit was new then, set {spelled(start=column)}"
+            )
+            suggested.setdefault("start", column)
+    return reasons
+
+
+def _compare(timeline: Timeline, column: str, found: Countdown, layout: Layout) -> None:
+    left = ((found.end - timeline.last_sight) / timeline.scale.tick)[timeline.failed]
+    left = left[~np.isnan(left)]
+    if not len(left) or np.abs(left).max() < 1e-3 * timeline.step / timeline.scale.tick:
+        return
+    message = (
+        f"{timeline.cells.source}: '{column}' is {left.min():g} to {left.max():g} on the last rows "
+        f"of units that are taken as failed there, so it contradicts the labels. To use it, set "
+        f"{spelled(rul=column)}. To ignore it, set {spelled(exclude=[column])}."
+    )
+    # Some count the failure row as 1, which is a convention and no contradiction to stop for.
+    by_one = np.abs(left).max() * timeline.scale.tick <= 1.001 * timeline.step
+    if layout.has_outcome or by_one or not re.search(RUL_NAMES, key(column)):
+        log.warning("%s", message)
+    else:
+        raise Fixable(message, rul=column)
+
+
+def _bound(timeline: Timeline, column: str) -> str | None:
+    """ "end" or "start", for a column of times that is constant in each unit and near its rows."""
+    cells, scale = timeline.cells, timeline.scale
+    if not (holds_dates(cells, column) if scale.dates else kind_of(cells, column) != "dates"):
+        return None
+    try:
+        low, high = timeline.extremes(scale.read(cells, column))
+    except UsageError:
+        cells.notes.strays.clear()
+        return None
+    seen = ~np.isnan(low)
+    if seen.sum() < 3 or (high > low).any() or timeline.lengths.max() == 1:
+        return None
+    first, last = (
+        timeline.stamps[rows][seen] for rows in (timeline.first_rows, timeline.last_rows)
+    )
+    beyond = low[seen] - last
+    if scale.dates:
+        if (low[seen] <= first).mean() > 0.9:
+            return "start"
+        return "end" if (beyond > -max(timeline.step, 86400e6)).mean() > 0.9 else None
+    near = (beyond >= 0).mean() > 0.9 and np.median(beyond) <= np.median(last - first)
+    if not near or np.ptp(low[seen]) == 0:
+        return None
+    follows = np.ptp(last) == 0 or np.corrcoef(low[seen], last)[0, 1] > 0.6
+    return (
+        "end"
+        if follows and (np.ptp(last) > 0 or re.search("end|fail|life|length", key(column)))
+        else None
+    )
+
+
+def equal_lives(fleet: Fleet, layout: Layout) -> None:
+    """Records that stop together stop with the test or the export, and not at failures."""
+    ends = fleet.end[fleet.failed]
+    if len(ends) < 3:
+        return
+    fix = (
+        "If a life ends at a limit, set data.wear=COLUMN data.limit=VALUE; if a column says which "
+        "units failed, data.event=COLUMN."
+    )
+    longest = int((ends >= ends.max() - 1.001 * fleet.step * (ends.max() > 50 * fleet.step)).sum())
+    if longest == len(ends) or (not layout.has_outcome and longest >= max(len(ends) / 3, 3)):
+        log.warning(
+            "%s lives are equal, at %g: that looks like the end of the test, and a model would "
+            "only learn to count to it. %s",
+            "All" if longest == len(ends) else f"{longest} of {len(ends)}",
+            ends.max(),
+            fix,
+        )
+    elif fleet.stamps is not None and not layout.has_outcome:
+        last = fleet.stamps[fleet.last_rows]
+        if (together := int((last == last.max()).sum())) >= max(len(last) / 5, 3):
+            log.warning(
+                "%d units have a row at the table's last time, and may still be running. %s",
+                together,
+                fix,
+            )

@@ -1,0 +1,148 @@
+"""The steps that training and saved models share, from a Timeline to a Fleet."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data.fleet import Fleet
+from rul_exp.data.table import events, lives, outcomes, side, tags
+from rul_exp.data.table.cells import Cells, NoRows
+from rul_exp.data.table.events import Endings
+from rul_exp.data.table.layout import Layout, Purpose
+from rul_exp.data.table.text import HEADERLESS
+from rul_exp.data.table.timeline import Timeline
+from rul_exp.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+LABELS = ("event", "start", "end", "rul", "entry")
+
+
+def joined(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
+    """With the register's columns, and with a column for each tag that records the lives."""
+    if layout.register is not None:
+        timeline = side.with_register(timeline, layout, purpose)
+    if layout.facts:
+        timeline = side.with_facts(timeline, layout.facts)
+    for name in filter(None, (getattr(layout, label) for label in LABELS)):
+        timeline = tags.as_column(timeline, name, layout.value) if layout.value else timeline
+    return timeline
+
+
+def open_log(layout: Layout, main: Cells, purpose: Purpose) -> Cells | None:
+    if layout.failures is None:
+        return None
+    try:
+        return side.open_side(layout.failures, "failures", main)
+    except NoRows:
+        if purpose == "train":
+            raise
+        return None
+
+
+def free_columns(timeline: Timeline, layout: Layout) -> list[str]:
+    """Those that no option has given a role."""
+    roles = (getattr(layout, role) for role in ("unit", "time", "clock", "tag", "value", *LABELS))
+    taken = {timeline.cells.find(name) for name in roles if name}
+    return [name for name in timeline.cells.names if name not in taken]
+
+
+def labelled(
+    timeline: Timeline, layout: Layout, failures: Cells | None, purpose: Purpose
+) -> Timeline:
+    """Divided into lives, each with its start, end and outcome. Wear is judged after reshaping."""
+    cells = timeline.cells
+    divided = layout.repairs or layout.failures is not None
+    endings = Endings(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+    if failures is not None:
+        endings = side.logged_endings(failures, timeline, layout, purpose).merged()
+    if layout.event and not (failures is not None and failures.find(layout.event)):
+        event = cells.require(layout.event, "data.event")
+        in_log = failures is not None and not events.holds(cells, event, layout.failure)
+        state = events.states(cells, event, None if in_log else layout.failure, purpose)
+        marked = events.marked_endings(timeline, state, divided)
+        if divided and layout.end and event in cells.borrowed:
+            marked = replace(marked, time=_register_ends(timeline, layout.end, marked))
+        endings = endings.merged(marked)
+    if divided:
+        timeline = lives.repaired(timeline, endings)
+    else:
+        timeline = lives.unrepaired(timeline, endings, layout, purpose)
+
+    has_event = divided or layout.event is not None
+    if layout.start:
+        timeline = outcomes.with_start(timeline, cells.require(layout.start, "data.start"))
+    if layout.end:
+        column = cells.require(layout.end, "data.end")
+        says_failed = not has_event and not layout.wear
+        timeline = outcomes.with_end(timeline, column, says_failed)
+        if says_failed:
+            log.warning(
+                "Every unit with a value in '%s' is taken as failed then. If some were still "
+                "running, name the column that says so with data.event.",
+                column,
+            )
+    if layout.rul:
+        timeline = outcomes.with_rul(timeline, cells.require(layout.rul, "data.rul"), not has_event)
+    if layout.last_rul:
+        timeline = outcomes.with_last_rul(timeline, layout.last_rul)
+    if purpose == "predict" or layout.has_outcome:
+        return timeline
+    if HEADERLESS in cells.layout and "test" in cells.source.rpartition("/")[2].lower():
+        raise UsageError(
+            f"{cells.source} stops before its units fail. Give the file of their remaining lives, "
+            "as in data.last_rul=RUL_FD001.txt."
+        )
+    return replace(timeline, failed=np.ones(len(timeline.units), dtype=bool))
+
+
+def _register_ends(timeline: Timeline, column: str, marked: Endings) -> Array:
+    """A failure that only the register knows of lies at its end, and not at the last row."""
+    ends = timeline.scale.read(timeline.cells, timeline.cells.require(column, "data.end"))
+    return np.fmax(marked.time, timeline.extremes(ends)[1][marked.unit])
+
+
+def warn_all_failed() -> None:
+    log.warning(
+        "Every unit is taken as failed at its last row. If some are still running, name "
+        "the column that says so with data.event."
+    )
+
+
+def to_fleet(timeline: Timeline, time_is_age: bool, channels: dict[str, Array]) -> Fleet:
+    """`channels` are consumed, to save memory."""
+    scale, first = timeline.scale, timeline.stamps[timeline.first_rows]
+    unknown = np.isnan(timeline.start)
+    origin = np.where(unknown, 0.0 if time_is_age else first, timeline.start)
+    if time_is_age:
+        # A machine's meter gives the age of its first life only if no repair went unseen.
+        is_first = (
+            np.zeros(len(first), dtype=bool)
+            if timeline.machines is None
+            else ~pd.Series(timeline.machines).duplicated().to_numpy()
+        )
+        unknown &= is_first & (first > 3 * timeline.step)
+    names = tuple(channels)
+    readings = np.empty((len(names), len(timeline.stamps)))
+    for row, name in zip(readings, names, strict=True):
+        row[:] = channels.pop(name)
+    stamps = (
+        timeline.stamps.round().astype(np.int64).view("datetime64[us]")
+        if scale.dates
+        else timeline.stamps
+    )
+    return Fleet(
+        units=timeline.units,
+        lengths=timeline.lengths,
+        time=(timeline.stamps - origin[timeline.unit_of_row]) / scale.tick,
+        values=readings.T,
+        channels=names,
+        end=(timeline.last_sight - origin) / scale.tick,
+        failed=timeline.failed,
+        stamps=None if time_is_age and not origin.any() else stamps,
+        machines=timeline.machines,
+        age_unknown=unknown if unknown.any() else None,
+    )
