@@ -20,7 +20,7 @@ defaults:
   - override hydra/hydra_logging: plain
 
 seed: 0
-objective: val/rmse  # what a job returns to a sweeper
+objective: val/auto  # what a job returns to a sweeper; auto is val/rmse, or val/brier if censored
 threads: null  # CPU threads; null for all that the job was given
 skip_finished: false  # skip a job whose config and data already have a finished run
 

@@ -1,8 +1,12 @@
 """The config folder and the options in it."""
 
+import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries `conf` inside the package; a checkout has it beside.
@@ -18,6 +22,9 @@ GROUPS = (
     "experiment",
     "ood",
 )
+# The default of release 0.1, and what commands written for it could set without naming it.
+FIRST_MODEL = "model=history_mlp"
+ITS_SETTINGS = r"(loss|uncertainty|calibrator|features|model\.(hidden|noise|dropout|window))(\..*)?"
 
 
 def options(group: str, extra: Path | None = None) -> dict[str, str]:
@@ -41,3 +48,49 @@ def flatten(config: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def with_default_model(overrides: list[str]) -> list[str]:
+    """Add `model=history_mlp` to a command that sets parts of a model but names none."""
+    if names_a_model(overrides):
+        return overrides
+    for key in _keys(overrides):
+        if re.fullmatch(ITS_SETTINGS, key):
+            log.info("Using %s, because the command sets %s and names no model.", FIRST_MODEL, key)
+            return [FIRST_MODEL, *overrides]
+    return overrides
+
+
+def names_a_model(args: list[str]) -> bool:
+    """Directly, or through an experiment or a main config of the user's own."""
+    naming = {"model", "experiment", "-cn", "--config-name", "-cp", "--config-path"}
+    return bool(naming.intersection(_keys([arg for arg in args if arg != "experiment=null"])))
+
+
+def _keys(args: list[str]) -> Iterator[str]:
+    """The keys that a command sets, with those of its search space, typed or in a file."""
+    folders = [
+        Path(arg.partition("=")[2] if "=" in arg else following)
+        for arg, following in zip(args, [*args[1:], ""], strict=False)
+        if arg.partition("=")[0] in ("--config-dir", "-cd")
+    ]
+    for arg in args:
+        key, _, value = arg.lstrip("+~").partition("=")
+        if key == "hydra.sweeper.params":
+            yield from re.findall(r"[{,]\s*([\w.]+)\s*:", value)
+        yield key.removeprefix("hydra.sweeper.params.")
+        if re.fullmatch(r"[\w/]{1,100}=[\w-]{1,100}", f"{key}={value}"):
+            for folder in folders:
+                yield from _search_space(folder / key / f"{value}.yaml")
+
+
+def _search_space(path: Path) -> Iterator[str]:
+    import yaml
+
+    try:
+        content = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError):
+        return  # Not an option of the user's own, or one that Hydra will report.
+    for key, _ in flatten(content if isinstance(content, dict) else {}):
+        if match := re.fullmatch(r"(?:hydra\.sweeper\.)?params\.[+~]*(.+)", key):
+            yield match[1]

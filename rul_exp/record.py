@@ -59,5 +59,20 @@ class Record:
     def decisive_params(self) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if not key.startswith(INCIDENTAL)}
 
+    def repeats(self, earlier: "Record") -> bool:
+        """Whether this is the same run, if perhaps under another release.
+
+        Releases add and drop config keys. Such a key counts only if a command line set it.
+        """
+        if self.versions.get("rul-exp") == earlier.versions.get("rul-exp"):
+            return self.fingerprint == earlier.fingerprint
+        now, then = self.decisive_params(), earlier.decisive_params()
+        typed = {arg.lstrip("+~").partition("=")[0] for arg in self.args + earlier.args}
+        return (
+            self.protocol.get("data_checksum") == earlier.protocol.get("data_checksum")
+            and all(now[key] == then[key] for key in now.keys() & then.keys())
+            and not typed & (now.keys() ^ then.keys())
+        )
+
     def write(self, folder: Path) -> None:
         write_json(folder / RECORD, asdict(self))

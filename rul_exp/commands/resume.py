@@ -1,13 +1,14 @@
 """`rul-exp resume`."""
 
 import argparse
-import json
 import os
 from pathlib import Path
 
 from rul_exp.commands import train
 from rul_exp.errors import UsageError
+from rul_exp.options import FIRST_MODEL, names_a_model
 from rul_exp.record import Record
+from rul_exp.runner.arguments import quoted
 from rul_exp.runner.sweep import RESUMING, SWEEP, Sweep
 
 
@@ -20,9 +21,13 @@ def main(args: list[str]) -> int:
     if (folder / SWEEP).exists():
         state = Sweep(folder).read()
         original, cwd, key = state["args"], state["cwd"], "hydra.sweep.dir"
+        # Only release 0.1 wrote no version.
+        first_default = "version" not in state and not names_a_model(original)
     else:
         record = Record.read(folder)
         original, cwd, key = record.args, record.cwd, "hydra.run.dir"
+        chosen = f"model={record.params.get('model')}"
+        first_default = chosen == FIRST_MODEL and not any(a.startswith("model=") for a in original)
     if not Path(cwd).is_dir():
         raise UsageError(f"It was started in {cwd}, which is gone. Repeat the command with {key}.")
     # Paths in the command, and the default store, are relative to where it was typed.
@@ -30,7 +35,5 @@ def main(args: list[str]) -> int:
         os.environ["RUL_EXP_DATA"] = str(Path(os.environ["RUL_EXP_DATA"]).expanduser().resolve())
     os.chdir(cwd)
     kept = [arg for arg in original if not arg.startswith(RESUMING)]
-    place = [f"{key}={json.dumps(str(folder), ensure_ascii=False)}", "skip_finished=true"]
-    # Beside the other overrides, since argparse cannot take them on both sides of a flag.
-    at = next((i for i, a in enumerate(kept) if "=" in a and not a.startswith("-")), len(kept))
-    return train.main(kept[:at] + place + kept[at:])
+    model = [FIRST_MODEL] if first_default else []
+    return train.main([*model, *kept, f"{key}={quoted(str(folder))}", "skip_finished=true"])

@@ -16,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from rul_exp.errors import Interrupted, UsageError
 from rul_exp.options import CONFIG_DIR, GROUPS
+from rul_exp.runner.arguments import for_hydra
 from rul_exp.runner.console import log_to_console
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.sweep import Sweep, SweepStart
@@ -37,8 +38,7 @@ def task(config: DictConfig) -> float:
 
 
 def main(args: list[str]) -> int:
-    # Flags first: argparse cannot take overrides on both sides of one.
-    args = sorted(args, key=lambda arg: arg not in ("-m", "--multirun"))
+    args = for_hydra(args)
     sys.argv[1:] = args
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:

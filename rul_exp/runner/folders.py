@@ -31,10 +31,10 @@ def locate(run: str | PathLike[str]) -> Iterator[Path]:
         raise UsageError(f"{run} is neither a run folder nor an MLflow run id. Look in outputs/.")
 
 
-def earlier_attempt(folder: Path, fingerprint: str) -> Record | None:
+def earlier_attempt(folder: Path, record: Record) -> Record | None:
     """The record in this folder, if it is of the same config and data."""
-    record = Record.read(folder) if (folder / RECORD).exists() else None
-    return record if record and record.fingerprint == fingerprint else None
+    earlier = Record.read(folder) if (folder / RECORD).exists() else None
+    return earlier if earlier and record.repeats(earlier) else None
 
 
 def set_aside(folder: Path) -> None:

@@ -64,9 +64,11 @@ class Job:
             status = "INVALID" if isinstance(error, UsageError) else "FAILED"
             self._tell_sweep(status, reason=str(error))
             raise
-        self._tell_sweep("FINISHED", result=str(folder))
         metrics = json.loads((folder / "metrics.json").read_bytes())
         objective = self.config["objective"]
+        if objective == "val/auto":
+            objective = usual_objective(self.record.protocol, metrics)
+        self._tell_sweep("FINISHED", result=str(folder), objective=objective)
         if objective not in metrics and "val/n" in metrics:
             log.warning("There is no objective %s. %s", objective, suggest(objective, metrics))
         return float(metrics.get(objective, math.nan))
@@ -74,7 +76,7 @@ class Job:
     def _run(self, notes: list[str]) -> Path:
         experiment = self._prepare()
         record, store = self.record, Store()
-        earlier = earlier_attempt(self.folder, record.fingerprint)
+        earlier = earlier_attempt(self.folder, record)
         # Checkpoints go last, so a run that still has them was cut off, if only while logging.
         resuming = earlier is not None and (
             earlier.status != "FINISHED" or (self.folder / CHECKPOINTS).exists()
@@ -148,6 +150,11 @@ class Job:
     def _tell_sweep(self, status: str, **details: str) -> None:
         if self.sweep:
             self.sweep.report(self.folder, self.record.name, status, **details)
+
+
+def usual_objective(protocol: dict[str, Any], metrics: dict[str, float]) -> str:
+    """Under censoring RMSE sees only the short lives, and can rank the worse model first."""
+    return "val/brier" if protocol["censored_units"] and "val/brier" in metrics else "val/rmse"
 
 
 def _quoted(folder: Path) -> str:

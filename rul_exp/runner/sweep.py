@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from hydra.experimental.callback import Callback
 
+from rul_exp import __version__
 from rul_exp.atomic import write_json
+from rul_exp.options import FIRST_MODEL
+from rul_exp.runner.arguments import separate
 
 if TYPE_CHECKING:
     from rul_exp.tracking import Store
@@ -31,9 +34,11 @@ class Sweep:
         """Forget the outcomes of an earlier launch, and its parent run unless this repeats it."""
         args = [arg for arg in args if not arg.startswith(RESUMING)]
         earlier = self.read() if (self.folder / SWEEP).exists() else {}
-        parent = earlier.get("parent_id") if earlier.get("args") == args else None
+        repeats = _same_command(earlier.get("args", []), args)
+        parent = earlier.get("parent_id") if repeats else None
         shutil.rmtree(self.folder / ".jobs", ignore_errors=True)
-        write_json(self.folder / SWEEP, {"args": args, "cwd": os.getcwd(), "parent_id": parent})
+        state = {"args": args, "cwd": os.getcwd(), "parent_id": parent, "version": __version__}
+        write_json(self.folder / SWEEP, state)
 
     def parent(self, store: "Store", experiment: str) -> str:
         """The id of the parent run, which the first job to ask creates."""
@@ -63,6 +68,11 @@ class Sweep:
     def results(self) -> list[Path]:
         """The folder of each finished job. That of a job skipped as finished may lie elsewhere."""
         return [self.folder / o["result"] for o in self.outcomes() if o["status"] == "FINISHED"]
+
+
+def _same_command(earlier: list[str], now: list[str]) -> bool:
+    before, after = ([a for a in separate(args)[0] if a != FIRST_MODEL] for args in (earlier, now))
+    return before == after
 
 
 class SweepStart(Callback):

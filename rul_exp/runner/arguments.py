@@ -1,0 +1,89 @@
+"""A command line as people type it, put in the form that Hydra takes."""
+
+import logging
+import re
+from pathlib import Path
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from rul_exp.errors import UsageError
+from rul_exp.options import with_default_model
+
+log = logging.getLogger(__name__)
+
+SHORT = {
+    "-c": "--cfg",
+    "-p": "--package",
+    "-i": "--info",
+    "-cd": "--config-dir",
+    "-cn": "--config-name",
+    "-cp": "--config-path",
+}
+WITH_VALUE = (*SHORT.values(), "--experimental-rerun")
+
+
+def for_hydra(args: list[str]) -> list[str]:
+    """Overrides first, since argparse cannot take them on both sides of a flag."""
+    overrides, flags = separate(with_default_model(args))
+    overrides = [_readable(override) for override in overrides]
+    names = {flag.partition("=")[0] for flag in flags}
+    if "--resolve" in names and "--cfg" not in names:
+        raise UsageError("--resolve needs --cfg job.")
+    shows, sweeps = names & {"--cfg", "--info"}, names & {"-m", "--multirun"}
+    if len(shows) > 1 or (names & {"-r", "--run"} and (shows or sweeps)):
+        raise UsageError("Give only one of --run, --multirun, --cfg and --info.")
+    if shows and sweeps:
+        log.info("This is the config of the sweep's first job.")
+        overrides = [_first_value(override) for override in overrides]
+        flags = [flag for flag in flags if flag not in sweeps]
+    return overrides + flags
+
+
+def separate(args: list[str]) -> tuple[list[str], list[str]]:
+    """The overrides, and the flags, each with its value as `--flag=value`."""
+    overrides, flags, rest = [], [], list(args)
+    while rest:
+        arg = rest.pop(0)
+        name = SHORT.get(arg, arg)
+        has_value = rest and not rest[0].startswith("-") and (name != "--info" or rest[0].isalpha())
+        if name in WITH_VALUE and (has_value or rest[:1] == ["defaults-tree"]):
+            flags.append(f"{name}={rest.pop(0)}")
+        elif arg.startswith("-"):
+            flags.append(name)
+        else:
+            overrides.append(arg)
+    return overrides, flags
+
+
+def quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _readable(override: str) -> str:
+    """Quote plain text that Hydra's grammar lacks, such as `~/f.csv` or `Température`."""
+    key, _, value = override.partition("=")
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        syntax = r"""^['"\[]""" if key.endswith(("path", "dir")) else r"""['"()\[\]{}]"""
+        if value and not re.search(syntax, value):
+            parts = (
+                str(Path.home() / part[2:]) if part.startswith("~/") else part
+                for part in value.split(",")
+            )
+            return f"{key}={','.join(map(quoted, parts))}"
+    return override
+
+
+def _first_value(override: str) -> str:
+    try:
+        (parsed,) = OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        return override  # Hydra reports it.
+    if parsed.is_choice_sweep() or parsed.is_range_sweep():
+        return f"{parsed.get_key_element()}={next(parsed.sweep_string_iterator())}"
+    if parsed.is_sweep_override():
+        raise UsageError(f"{override} has no first value to show. Leave it out.")
+    return override
