@@ -12,6 +12,10 @@ defaults:
   - experiment: null
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.
+  - optional experiment@_global_: ${experiment}/data/${data}
+  - optional experiment@loss: ${experiment}/loss/${loss}
+  - optional experiment@uncertainty: ${experiment}/uncertainty/${uncertainty}
+  # The same, for users' files that have the flat names of release 0.1.
   - optional pairing/data: ${experiment}_${data}
   - optional pairing/loss: ${experiment}_${loss}
   - optional pairing/uncertainty: ${experiment}_${uncertainty}

@@ -1,7 +1,4 @@
 # @package _global_
-fit:
-  batch_size: 200
-  lr: 0.0005
-  keep: best
-trainer:
-  max_epochs: 60
+# Users' own pairing files may include this one by name.
+defaults:
+  - /experiment/lin_li/data/battery

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - lin_li_battery
+  - /experiment/lin_li/data/battery
   - _self_
 
 data:

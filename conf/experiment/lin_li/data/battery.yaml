@@ -1,0 +1,7 @@
+# @package _global_
+fit:
+  batch_size: 200
+  lr: 0.0005
+  keep: best
+trainer:
+  max_epochs: 60

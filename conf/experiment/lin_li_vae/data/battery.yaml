@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - /experiment/lin_li/data/battery

@@ -1,3 +1,0 @@
-# @package _global_
-defaults:
-  - lin_li_battery
