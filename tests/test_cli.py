@@ -61,7 +61,7 @@ def test_a_mistake_exits_2_with_the_fix(args, fix, tmp_path):
 )
 def test_values_are_checked_before_training(override, message):
     with pytest.raises(UsageError, match=message):
-        prepare(override)
+        prepare("model=history_mlp", override)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +74,8 @@ def test_a_newer_or_damaged_run_folder_is_refused(record, fix, tmp_path):
 
 def test_a_gpu_is_used_when_there_is_one(monkeypatch):
     monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
+    monkeypatch.setattr("torch.cuda.get_arch_list", lambda: ["sm_80"])
+    monkeypatch.setattr("torch.cuda.get_device_capability", lambda number: (8, 6))
     monkeypatch.setattr("torch.cuda.is_available", lambda: True)
     assert [plan(f"trainer={t}").hardware.device.type for t in ("default", "cpu")] == [
         "cuda",

@@ -1,5 +1,6 @@
 """The two stages of Lyu et al. (2023): a health value per window, then an LSTM over those."""
 
+import torch
 from torch import Tensor, nn
 from torch.nn.functional import adaptive_max_pool2d, interpolate, mse_loss
 
@@ -9,6 +10,14 @@ from rul_exp.parts import Count, Fraction
 
 WIDTH = 16
 STRETCH = 8
+
+
+def max_pool(x: Tensor, size: tuple[int, int]) -> Tensor:
+    """Adaptive max pooling. Its own gradient has no deterministic form on a GPU; gather's has."""
+    if not torch.are_deterministic_algorithms_enabled():
+        return adaptive_max_pool2d(x, size)
+    _, at = adaptive_max_pool2d(x.detach(), size, return_indices=True)
+    return x.flatten(2).gather(2, at.flatten(2)).view(at.shape)
 
 
 class ConvolutionalAutoencoder(Autoencoder):
@@ -42,8 +51,8 @@ class ConvolutionalAutoencoder(Autoencoder):
 
     def health(self, windows: Tensor) -> Tensor:
         """(B, 1), in (0, 1). Nothing fixes which end is healthy."""
-        x = adaptive_max_pool2d(self.down[0](windows[:, None]).relu(), self.half_size)
-        x = adaptive_max_pool2d(self.down[1](x).relu(), self.quarter_size)
+        x = max_pool(self.down[0](windows[:, None]).relu(), self.half_size)
+        x = max_pool(self.down[1](x).relu(), self.quarter_size)
         return self.pool(self.down[2](x).relu().flatten(1)).sigmoid()
 
     def encode(self, windows: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The LSTM of Lin and Li (2022), with variational Concrete dropout."""
 
 import math
+import warnings
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +13,9 @@ from rul_exp.parts import Count, Positive, Probability
 # Adam moves a parameter by about its learning rate per step. At the paper's rates, a bare logit
 # would still be near its start when training ends; this one moves about as fast as p itself would.
 LOGIT_PACE = 10.0
+
+# Masked weights are new in each pass, so cuDNN has to gather them, and its advice cannot be taken.
+warnings.filterwarnings("ignore", "RNN module weights are not part of single", module=__name__)
 
 
 class ConcreteDropout(Stochastic):

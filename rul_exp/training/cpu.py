@@ -15,6 +15,8 @@ def tune_process() -> None:
     Gradients that fade through time become denormal numbers, which are slow. And glibc returns
     each batch's activations to the system, only to fault the same pages in for the next batch.
     """
+    # On a GPU, cuDNN would round to TF32's 10 bits, and so differ from the CPU in the third digit.
+    torch.backends.cudnn.allow_tf32 = False
     torch.set_flush_denormal(True)
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)

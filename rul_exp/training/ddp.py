@@ -1,5 +1,6 @@
 """Lightning's DDP for the processes of one machine."""
 
+import multiprocessing
 import os
 import sys
 import tempfile
@@ -11,6 +12,8 @@ import torch
 from pytorch_lightning.strategies import DDPStrategy
 
 from rul_exp.training.cpu import tune_process
+
+LOOPBACK = {"darwin": "lo0", "win32": "Loopback Pseudo-Interface 1"}
 
 
 class LocalDdp(DDPStrategy):
@@ -26,14 +29,15 @@ class LocalDdp(DDPStrategy):
         self.threads = torch.get_num_threads()
 
     def setup_distributed(self) -> None:
-        loopback = "lo0" if sys.platform == "darwin" else "lo"
+        loopback = LOOPBACK.get(sys.platform, "lo")
         os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
         tune_process()
         self.set_world_ranks()
         torch.set_num_threads(max(self.threads // self.world_size, 1))
         torch.distributed.init_process_group(
             self._get_process_group_backend(),
-            init_method=self.meeting_point.as_uri(),
+            # Not a file:// address, whose escapes torch does not decode.
+            store=torch.distributed.FileStore(str(self.meeting_point), self.world_size),
             rank=self.global_rank,
             world_size=self.world_size,
         )
@@ -48,5 +52,11 @@ def local_ddp(devices: int) -> Iterator[DDPStrategy | str]:
         return
     # No port is used, but Lightning would bind one on every interface to find a free one.
     os.environ.setdefault("MASTER_PORT", "0")
-    with tempfile.TemporaryDirectory() as folder:
-        yield LocalDdp(Path(folder) / "rendezvous")
+    # Spawned processes adopt this default. In a worker of joblib it is "loky", unknown to them.
+    default = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            yield LocalDdp(Path(folder) / "rendezvous")
+    finally:
+        multiprocessing.set_start_method(default, force=True)

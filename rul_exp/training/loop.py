@@ -13,14 +13,17 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 from tqdm import tqdm
 
 from rul_exp.atomic import replacing
-from rul_exp.errors import Diverged
+from rul_exp.errors import Diverged, UsageError
 from rul_exp.training.ddp import local_ddp
 from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task
+
+log = logging.getLogger(__name__)
 
 
 def train(task: Task, session: Session) -> Curve:
@@ -29,6 +32,7 @@ def train(task: Task, session: Session) -> Curve:
     if not progress.done:
         for name in ("pytorch_lightning", "lightning_fabric"):
             logging.getLogger(name).setLevel(logging.WARNING)
+        logging.getLogger("pytorch_lightning.profilers").setLevel(logging.INFO)
         hardware, learner = session.hardware, Learner(task, session, progress)
         with warnings.catch_warnings(), local_ddp(hardware.devices) as strategy:
             warnings.filterwarnings("ignore", module="pytorch_lightning")
@@ -37,18 +41,24 @@ def train(task: Task, session: Session) -> Curve:
                 "default_root_dir": session.folder,
                 "gradient_clip_val": session.fit.clip_norm,
             }
-            pl.Trainer(
-                max_epochs=hardware.max_epochs - len(progress.curve),
-                accelerator=hardware.device.type,
-                devices=hardware.devices,
-                strategy=strategy,
-                # Or Lightning takes each job of a SLURM sweep for one rank of a shared training.
-                plugins=[LightningEnvironment()],
-                logger=False,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
-                **options | hardware.extra,
-            ).fit(learner)
+            try:
+                trainer = pl.Trainer(
+                    max_epochs=hardware.max_epochs - len(progress.curve),
+                    accelerator=hardware.device.type,
+                    devices=list(hardware.gpus[: hardware.devices]) or hardware.devices,
+                    strategy=strategy,
+                    # Or Lightning takes each job of a SLURM sweep for a rank of one training.
+                    plugins=[LightningEnvironment()],
+                    logger=False,
+                    enable_checkpointing=False,
+                    enable_progress_bar=False,
+                    **options | hardware.extra,
+                )
+            except (MisconfigurationException, TypeError, ValueError) as error:
+                if not hardware.extra:
+                    raise
+                raise UsageError(f"Lightning refuses trainer={hardware.extra}: {error}") from None
+            trainer.fit(learner)
         progress = Progress.read(session.checkpoint)
     task.cpu().load_state_dict(progress.kept)
     return progress.curve
@@ -109,6 +119,10 @@ class Learner(pl.LightningModule):
 
     def on_train_start(self) -> None:
         self.task.place(self.device)
+        recurrent = any(isinstance(layer, torch.nn.RNNBase) for layer in self.modules())
+        if self.device.type == "cuda" and recurrent and getattr(self.task, "bf16", False):
+            log.warning("fit.bf16 is ignored: cuDNN would run the LSTM in fp16, which underflows.")
+            vars(self.task)["bf16"] = False
         self.parent = os.getppid() if torch.multiprocessing.parent_process() else None
         self.bar = tqdm(
             desc=self.session.name,
@@ -144,6 +158,8 @@ class Learner(pl.LightningModule):
         mean = self.trainer.strategy.reduce(torch.stack(self.losses).mean(), reduce_op="mean")
         figures, settled = self.task.review()
         figures = {"train/loss": float(mean)} | figures
+        # Ranks round differently. One that stopped alone would leave the others waiting for it.
+        figures, settled = self.trainer.strategy.broadcast((figures, settled))
         if not all(map(math.isfinite, figures.values())):
             raise Diverged(
                 f"Training diverged in epoch {len(self.progress.curve) + 1}: {figures}. "
