@@ -1,10 +1,13 @@
 """The script that MLflow runs to load a logged model ("models from code")."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
 from mlflow.pyfunc.model import PythonModel
+from mlflow.types import DataType, Schema
 
 import rul_exp
 
@@ -19,7 +22,23 @@ class RulModel(PythonModel):
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
         options = {name: value for name, value in (params or {}).items() if value}
-        return self.predictor.predict(model_input, **options)
+        schema = self.predictor.schema
+        table = pd.DataFrame(model_input).copy()
+        # The server reads a CSV as text, for the sake of names such as 007. Its numbers have a
+        # decimal point, whatever the training file had.
+        for name in table.columns.difference([schema.unit, *schema.categories]):
+            if pd.api.types.is_string_dtype(table[name].dtype):
+                with suppress(ValueError, TypeError):
+                    table[name] = pd.to_numeric(table[name])
+        return self.predictor.predict(table, **options)
 
 
+def pandas_types(schema: Schema) -> list[Any]:
+    """MLflow's method, but a column of any type is read as text, where MLflow refuses the CSV."""
+    if schema.is_tensor_spec():
+        raise MlflowException("A schema of tensors has no pandas types.")
+    return [t.to_pandas() if isinstance(t, DataType) else object for t in schema.input_types()]
+
+
+Schema.pandas_types = pandas_types  # type: ignore[method-assign, assignment]
 set_model(RulModel())

@@ -1,6 +1,7 @@
 """`run.json`: what a run was, and how far it got."""
 
 import json
+import os
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -64,9 +65,11 @@ class Record:
 
         Releases add and drop config keys. Such a key counts only if a command line set it.
         """
-        if self.versions.get("rul-exp") == earlier.versions.get("rul-exp"):
-            return self.fingerprint == earlier.fingerprint
         now, then = self.decisive_params(), earlier.decisive_params()
+        own_files = any(arg.startswith("--config-dir") for arg in self.args)
+        same_release = self.versions.get("rul-exp") == earlier.versions.get("rul-exp")
+        if same_release and (own_files or now.keys() == then.keys()):
+            return self.fingerprint == earlier.fingerprint
         typed = {arg.lstrip("+~").partition("=")[0] for arg in self.args + earlier.args}
         return (
             self.protocol.get("data_checksum") == earlier.protocol.get("data_checksum")
@@ -76,3 +79,11 @@ class Record:
 
     def write(self, folder: Path) -> None:
         write_json(folder / RECORD, asdict(self))
+
+
+def relative(path: Path | str, start: Path | str = ".") -> str:
+    """`path` as seen from `start`, or whole if Windows has the two on different drives."""
+    try:
+        return os.path.relpath(path, start)
+    except ValueError:
+        return str(Path(path).absolute())

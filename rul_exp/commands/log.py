@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rul_exp.errors import UsageError
 from rul_exp.record import Record
+from rul_exp.runner.locks import in_use, still_running
 
 
 def main(args: list[str]) -> int:
@@ -19,6 +20,8 @@ def main(args: list[str]) -> int:
 
     from rul_exp.tracking import Store
 
+    if in_use(folder):
+        raise still_running(folder)
     run = Store().open_run(record, folder)
     record.write(folder)
     if not run.finish(folder):

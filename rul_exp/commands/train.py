@@ -1,8 +1,8 @@
 """`rul-exp [OVERRIDES]` and `rul-exp -m OVERRIDES`."""
 
 import logging
+import math
 import os
-import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from rul_exp.errors import Interrupted, UsageError
 from rul_exp.options import CONFIG_DIR, GROUPS
+from rul_exp.record import relative
 from rul_exp.runner.arguments import for_hydra
-from rul_exp.runner.console import log_to_console
+from rul_exp.runner.console import command, log_to_console
 from rul_exp.runner.mistakes import explain
-from rul_exp.runner.sweep import Sweep, SweepStart
+from rul_exp.runner.search import best_trial, worst_value
+from rul_exp.runner.sweep import Refused, Sweep, SweepStart
 
 log = logging.getLogger(__name__)
 
@@ -34,20 +36,31 @@ def task(config: DictConfig) -> float:
     extra = [s.path for s in runtime.runtime.config_sources if s.provider == "command-line"]
     args = [*(f"--config-dir={path}" for path in extra), *runtime.overrides.task]
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    return Job(plain, choices, args, folder, sweep).run()
+    job = Job(plain, choices, args, folder, sweep)
+    worst = worst_value(runtime.sweeper) if sweep else None
+    if worst is None:
+        return job.run()
+    try:
+        value = job.run()
+    except Exception:
+        return worst  # The job has logged it, and told the sweep.
+    return value if math.isfinite(value) else worst
 
 
 def main(args: list[str]) -> int:
     args = for_hydra(args)
     sys.argv[1:] = args
+    SweepStart.current = None
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(task)()
+        with SweepStart.held:
+            hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(task)()
+    except Refused as refusal:
+        raise UsageError(str(refusal)) from None
     except Interrupted:
         if sweep := SweepStart.current:
             _close(sweep, "KILLED")
-            folder = shlex.quote(os.path.relpath(sweep.folder))
-            log.warning("Interrupted. Continue with: rul-exp resume %s", folder)
+            log.warning("Interrupted. Continue with: %s", command("resume", relative(sweep.folder)))
         raise
     except Exception as error:
         sweep = SweepStart.current
@@ -74,9 +87,17 @@ def _end_sweep(sweep: Sweep, error: Exception | None) -> int:
         print(f"  skipped {outcome['name']}: {outcome['reason']}")
     for outcome in failed:
         print(f"  FAILED {outcome['name']}: {outcome.get('reason', 'its process died')}")
-        print(f"    log: {os.path.relpath(sweep.folder / outcome['job'] / 'run.log')}")
+        print(f"    log: {relative(sweep.folder / outcome['job'] / 'run.log')}")
     if error and not failed:
         log.error("The sweep stopped early.", exc_info=error)
+    best = None if SweepStart.worst is None else best_trial(outcomes, SweepStart.worst)
+    if best:
+        print(f"\nBest {best['objective']}: {float(best['value']):.4g}\n  {best['command']}")
+        # Finding where training diverges is part of a search.
+        failed = [o for o in failed if o.get("error") != "Diverged"]
+    elif SweepStart.worst is not None and sweep.results():
+        error = UsageError("No trial has the objective. Choose a val/ metric of its metrics.json.")
+        log.error("%s", error)
     _close(sweep, "FAILED" if failed or error else "FINISHED")
     if all(outcome["status"] in ("SKIPPED", "INVALID") for outcome in outcomes):
         raise UsageError("No job of the sweep could run.")
@@ -84,7 +105,12 @@ def _end_sweep(sweep: Sweep, error: Exception | None) -> int:
 
 
 def _close(sweep: Sweep, status: str) -> None:
+    live = sweep.settle()
+    for record in live:
+        log.warning("%s is still running. Stop it before you resume.", record.name)
     if parent := sweep.read()["parent_id"]:
         from rul_exp.tracking import close_sweep
 
-        close_sweep(parent, status, sorted(sweep.folder.glob("comparison.*")))
+        close_sweep(
+            parent, status, sorted(sweep.folder.glob("comparison.*")), [r.run_id for r in live]
+        )

@@ -1,11 +1,19 @@
 """Log messages as plain lines."""
 
 import logging
+import os
+import shlex
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class Plain(logging.Formatter):
+class Masked(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return _masked(super().format(record))
+
+
+class Plain(Masked):
     def format(self, record: logging.LogRecord) -> str:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         return prefix + super().format(record)
@@ -25,8 +33,8 @@ def collecting_warnings() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if record.getMessage() not in messages:
-                messages.append(record.getMessage())
+            if (message := _masked(record.getMessage())) not in messages:
+                messages.append(message)
 
     logger, handler = logging.getLogger("rul_exp"), Collector(logging.WARNING)
     logger.addHandler(handler)
@@ -34,3 +42,15 @@ def collecting_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         logger.removeHandler(handler)
+
+
+def command(*args: str) -> str:
+    """A rul-exp command, quoted for this system's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["rul-exp", *args])
+
+
+def _masked(text: str) -> str:
+    from rul_exp.tracking.passwords import masked
+
+    return masked(text)

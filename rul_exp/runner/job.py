@@ -3,10 +3,10 @@
 import json
 import logging
 import math
-import os
-import shlex
 import shutil
 import time
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,17 @@ from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.experiment import Experiment
 from rul_exp.parts import checked
 from rul_exp.plan import Plan
+from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
 from rul_exp.reporting.results import write_results
-from rul_exp.runner.console import collecting_warnings
+from rul_exp.runner.console import collecting_warnings, command
 from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
-from rul_exp.runner.sweep import Sweep
+from rul_exp.runner.locks import slot, writing
+from rul_exp.runner.sweep import RESUMING, Sweep
 from rul_exp.storage import save_predictor
 from rul_exp.tracking import Run, Store
+from rul_exp.tracking.passwords import masked
 from rul_exp.training.cpu import tune_process
 
 log = logging.getLogger(__name__)
@@ -47,6 +50,12 @@ class Job:
     def run(self) -> float:
         """Returns the objective, for a sweeper."""
         tune_process()
+        place = slot(self.sweep.folder) if self.sweep else nullcontext(0)
+        with writing(self.folder), place as self.slot:
+            self._tell_sweep("RUNNING")
+            return self._objective()
+
+    def _objective(self) -> float:
         try:
             with collecting_warnings() as notes:
                 folder = self._run(notes)
@@ -62,16 +71,20 @@ class Job:
             elif self.sweep:
                 log.error("%s failed: %s", self.record.name, error)
             status = "INVALID" if isinstance(error, UsageError) else "FAILED"
-            self._tell_sweep(status, reason=str(error))
+            self._tell_sweep(status, reason=masked(str(error)), error=type(error).__name__)
             raise
         metrics = json.loads((folder / "metrics.json").read_bytes())
         objective = self.config["objective"]
         if objective == "val/auto":
             objective = usual_objective(self.record.protocol, metrics)
-        self._tell_sweep("FINISHED", result=str(folder), objective=objective)
         if objective not in metrics and "val/n" in metrics:
             log.warning("There is no objective %s. %s", objective, suggest(objective, metrics))
-        return float(metrics.get(objective, math.nan))
+        value = float(metrics.get(objective, math.nan))
+        again = command(*(arg for arg in self.record.args if not arg.startswith(RESUMING)))
+        self._tell_sweep(
+            "FINISHED", result=str(folder), objective=objective, value=str(value), command=again
+        )
+        return value
 
     def _run(self, notes: list[str]) -> Path:
         experiment = self._prepare()
@@ -100,13 +113,16 @@ class Job:
             self._save("FAILED" if isinstance(error, Exception) else "KILLED")
             run.end(record.status, error)
             if record.status == "KILLED" and not self.sweep:
-                log.warning("Interrupted. Continue with: rul-exp resume %s", _quoted(self.folder))
+                log.warning(
+                    "Interrupted. Continue with: %s", command("resume", relative(self.folder))
+                )
             raise
         return self.folder
 
     def _prepare(self) -> Experiment:
         try:
             plan = Plan.from_config(self.config)
+            plan = replace(plan, hardware=plan.hardware.for_slot(self.slot))
             torch.set_num_threads(plan.threads or ALL_THREADS)
             experiment = Experiment.prepare(plan)
         except Exception as error:
@@ -125,7 +141,6 @@ class Job:
     def _train(self, experiment: Experiment, run: Run, notes: list[str]) -> None:
         protocol = self.record.protocol
         log.info("%s: %s, on %s", self.record.name, protocol["units"], protocol["device"])
-        self._tell_sweep("RUNNING")
         predictor, curves = experiment.fit(self.folder / CHECKPOINTS, run.log_epoch)
         save_predictor(predictor, self.folder / "model")
         evaluation = experiment.evaluate(predictor)
@@ -134,7 +149,7 @@ class Job:
         self._save("FINISHED")
         if not run.finish(self.folder):
             log.warning(
-                "The results are on disk. Log them with: rul-exp log %s", _quoted(self.folder)
+                "The results are on disk. Log them with: %s", command("log", relative(self.folder))
             )
         shutil.rmtree(self.folder / CHECKPOINTS, ignore_errors=True)
         if not self.sweep:
@@ -155,7 +170,3 @@ class Job:
 def usual_objective(protocol: dict[str, Any], metrics: dict[str, float]) -> str:
     """Under censoring RMSE sees only the short lives, and can rank the worse model first."""
     return "val/brier" if protocol["censored_units"] and "val/brier" in metrics else "val/rmse"
-
-
-def _quoted(folder: Path) -> str:
-    return shlex.quote(os.path.relpath(folder))

@@ -19,6 +19,8 @@ def explain(error: Exception, args: list[str]) -> UsageError:
         if group == "hydra/launcher" and re.match("joblib|submitit", name):
             extra = "parallel" if name == "joblib" else "slurm"
             return UsageError(f"That launcher is not installed. Install rul-exp's [{extra}] extra.")
+        if group == "hydra/sweeper" and name == "optuna":
+            return UsageError("Optuna is not installed. Install rul-exp's [search] extra.")
         advice = suggest(name, error.options or options(group))
         return UsageError(f"{group}={name} is not an option. {advice}")
     if match := re.search(r"Could not override '([^']+)'", message):

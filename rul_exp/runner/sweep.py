@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 import sys
+import time
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,8 +14,13 @@ from hydra.experimental.callback import Callback
 
 from rul_exp import __version__
 from rul_exp.atomic import write_json
+from rul_exp.errors import UsageError
 from rul_exp.options import FIRST_MODEL
+from rul_exp.record import RECORD, Record, relative
 from rul_exp.runner.arguments import separate
+from rul_exp.runner.cluster import watching_jobs
+from rul_exp.runner.locks import in_use, still_running, writing
+from rul_exp.runner.search import worst_value
 
 if TYPE_CHECKING:
     from rul_exp.tracking import Store
@@ -21,6 +28,8 @@ if TYPE_CHECKING:
 SWEEP = "sweep.json"
 # What `rul-exp resume` adds to a command. It is the same sweep with or without them.
 RESUMING = ("hydra.sweep.dir=", "skip_finished=")
+# SLURM gives a cancelled job 30 s by default before it kills it.
+SECONDS_TO_STOP = 45
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Sweep:
 
     def start(self, args: list[str]) -> None:
         """Forget the outcomes of an earlier launch, and its parent run unless this repeats it."""
+        if live := self.live_jobs():
+            raise still_running(live[0])
         args = [arg for arg in args if not arg.startswith(RESUMING)]
         earlier = self.read() if (self.folder / SWEEP).exists() else {}
         repeats = _same_command(earlier.get("args", []), args)
@@ -55,15 +66,32 @@ class Sweep:
 
     def report(self, job: Path, name: str, status: str, **details: str) -> None:
         """`status` is RUNNING, FINISHED, SKIPPED (unsound), INVALID (bad input) or FAILED."""
-        relative = os.path.relpath(job, self.folder)
+        place = relative(job, self.folder)
         if "result" in details:
-            details["result"] = os.path.relpath(details["result"], self.folder)
-        outcome = {"job": relative, "name": name, "status": status, **details}
-        write_json(self.folder / ".jobs" / f"{relative.replace(os.sep, '_')}.json", outcome)
+            details["result"] = relative(details["result"], self.folder)
+        outcome = {"job": place, "name": name, "status": status, **details}
+        write_json(self.folder / ".jobs" / f"{place.replace(os.sep, '_')}.json", outcome)
 
     def outcomes(self) -> list[dict[str, str]]:
         paths = sorted(self.folder.glob(".jobs/*.json"), key=lambda p: (len(p.name), p.name))
         return [json.loads(path.read_bytes()) for path in paths]
+
+    def live_jobs(self) -> list[Path]:
+        folders = (self.folder / outcome["job"] for outcome in self.outcomes())
+        return [folder for folder in folders if in_use(folder)]
+
+    def settle(self) -> list[Record]:
+        """Wait for stopping jobs, and record the dead as KILLED. Returns those that live on."""
+        deadline = time.monotonic() + SECONDS_TO_STOP
+        while (live := self.live_jobs()) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        for folder in (self.folder / outcome["job"] for outcome in self.outcomes()):
+            if folder not in live and (folder / RECORD).exists():
+                record = Record.read(folder)
+                if record.status == "RUNNING":
+                    record.status = "KILLED"
+                    record.write(folder)
+        return [Record.read(folder) for folder in live if (folder / RECORD).exists()]
 
     def results(self) -> list[Path]:
         """The folder of each finished job. That of a job skipped as finished may lie elsewhere."""
@@ -75,11 +103,27 @@ def _same_command(earlier: list[str], now: list[str]) -> bool:
     return before == after
 
 
+class Refused(BaseException):
+    """Carries a UsageError out of a callback, where Hydra makes any Exception a warning."""
+
+
 class SweepStart(Callback):
     """Hydra chooses a sweep's folder and does not return it, so it is caught here."""
 
     current: ClassVar[Sweep | None] = None
+    #: In a search, the value of a trial that has no result.
+    worst: ClassVar[float | None] = None
+    #: The folder's lock and a cluster's jobs, for the command to let go when the sweep ends.
+    held: ClassVar[ExitStack] = ExitStack()
 
     def on_multirun_start(self, config: Any, **kwargs: Any) -> None:
-        SweepStart.current = Sweep(Path(config.hydra.sweep.dir).resolve())
-        SweepStart.current.start(sys.argv[1:])
+        sweep = Sweep(Path(config.hydra.sweep.dir).resolve())
+        try:
+            SweepStart.worst = worst_value(config.hydra.sweeper)
+            self.held.enter_context(writing(sweep.folder / ".launcher"))
+            sweep.start(sys.argv[1:])
+        except UsageError as error:
+            raise Refused(str(error)) from None
+        SweepStart.current = sweep
+        if "submitit" in config.hydra.launcher["_target_"]:
+            self.held.enter_context(watching_jobs(self.worst))

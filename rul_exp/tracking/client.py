@@ -3,6 +3,8 @@
 import os
 from typing import TYPE_CHECKING
 
+from rul_exp.tracking.passwords import masked
+
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
@@ -31,4 +33,4 @@ def connect(uri: str) -> "MlflowClient":
 
 
 def first_line(error: Exception) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+    return masked(str(error).strip() or type(error).__name__).splitlines()[0][:200]

@@ -7,7 +7,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from rul_exp.record import RECORD, RESULTS
 from rul_exp.tracking.client import connect, first_line
+from rul_exp.tracking.passwords import masked
+from rul_exp.tracking.signature import signature
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -41,7 +43,7 @@ class Run:
             yield client
             self.online = True
         except Exception as error:
-            log.warning("Could not log to MLflow at %s: %s", self.uri, first_line(error))
+            log.warning("Could not log to MLflow at %s: %s", masked(self.uri), first_line(error))
             self.online = False
 
     def log_epoch(self, curve: str, epoch: int, figures: dict[str, float]) -> None:
@@ -68,6 +70,10 @@ class Run:
                 elif path.exists():
                     client.log_artifact(self.run_id, str(path))
             self._log_pyfunc(folder / "model")
+        if not self.online:
+            # If only the artifacts failed, the run should not look alive, or killed.
+            with suppress(Exception):
+                connect(self.uri).set_terminated(self.run_id, "FAILED")
         return self.online
 
     def end(self, status: str, error: BaseException) -> None:
@@ -75,18 +81,13 @@ class Run:
             client.set_terminated(self.run_id, status)
             if status == "FAILED":
                 client.log_text(
-                    self.run_id, "".join(traceback.format_exception(error)), "error.txt"
+                    self.run_id, masked("".join(traceback.format_exception(error))), "error.txt"
                 )
 
     def _log_pyfunc(self, model: Path) -> None:
         import mlflow
-        from mlflow.models import ModelSignature
-        from mlflow.types import ParamSchema, ParamSpec
 
         package = Path(__file__).parents[1]
-        defaults = {"level": 0.9, "horizon": 0.0, "risk": 0.0}
-        params = [ParamSpec(name, "double", value) for name, value in defaults.items()]
-        params.append(ParamSpec("every_row", "boolean", False))
         with _active(self.uri, self.run_id), warnings.catch_warnings(action="ignore"):
             mlflow.pyfunc.log_model(
                 name="model",
@@ -94,8 +95,7 @@ class Run:
                 artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
                 code_paths=[str(package)],
-                # No input schema: MLflow would refuse integers for floats, and drop columns.
-                signature=ModelSignature(params=ParamSchema(params)),
+                signature=signature(model),
                 pip_requirements=[f"{n}=={version(n).partition('+')[0]}" for n in PREDICTION_NEEDS],
             )
 

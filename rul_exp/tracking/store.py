@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -11,9 +12,11 @@ from urllib.parse import quote, unquote
 from filelock import FileLock
 
 from rul_exp.atomic import replacing
-from rul_exp.errors import UsageError
+from rul_exp.errors import UsageError, suggest
 from rul_exp.record import RECORD, Record
 from rul_exp.tracking.client import connect, first_line
+from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move
+from rul_exp.tracking.passwords import masked, password_of
 from rul_exp.tracking.run import Run
 
 log = logging.getLogger(__name__)
@@ -21,7 +24,7 @@ log = logging.getLogger(__name__)
 # Without it, the UI opens in its view for language models.
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 SQLITE = "sqlite:///"
-PARENT, FINGERPRINT, FOLDER = "mlflow.parentRunId", "rul_exp.fingerprint", "rul_exp.folder"
+PARENT, FINGERPRINT = "mlflow.parentRunId", "rul_exp.fingerprint"
 
 
 class Store:
@@ -42,13 +45,21 @@ class Store:
         elif "://" not in self.uri or self.uri.startswith("file:"):
             if self.uri != "databricks":
                 raise UsageError(
-                    f"MLFLOW_TRACKING_URI={self.uri} is a file store, which MLflow no longer "
-                    "supports. Use sqlite:///path/to/mlflow.db or a server's address."
+                    f"MLFLOW_TRACKING_URI={masked(self.uri)} is a file store, which MLflow no "
+                    "longer supports. Use sqlite:///path/to/mlflow.db or a server's address."
                 )
+        elif self.uri.startswith("http") and set("/?#") & set(password_of(self.uri) or ""):
+            # The libraries would take a piece of it for the host, and print that.
+            raise UsageError(
+                "The password in MLFLOW_TRACKING_URI has a /, ? or #. Give it in "
+                "MLFLOW_TRACKING_PASSWORD, with MLFLOW_TRACKING_USERNAME."
+            )
         with self._reachable():
             if self.database:
                 _create_whole(self.database)
             self.client = connect(self.uri)
+            if self.database:
+                follow_move(self.database)
 
     @contextmanager
     def _reachable(self) -> Iterator[None]:
@@ -59,9 +70,9 @@ class Store:
         except Exception as error:
             outdated = "out-of-date database schema" in str(error)
             raise UsageError(
-                f"The MLflow store at {self.uri} cannot be used: {first_line(error)}\n"
+                f"The MLflow store at {masked(self.uri)} cannot be used: {first_line(error)}\n"
                 + (
-                    f"Back it up, then run: mlflow db upgrade {self.uri}"
+                    f"Back it up, then run: mlflow db upgrade {masked(self.uri)}"
                     if outdated
                     else "Start or repair it, or unset MLFLOW_TRACKING_URI to log under outputs/."
                 )
@@ -71,7 +82,7 @@ class Store:
         from mlflow.exceptions import MlflowException
 
         if self.client.get_experiment_by_name(name) is None:
-            place = (self.database.parent / "mlartifacts").as_uri() if self.database else None
+            place = (self.database.parent / ARTIFACTS).as_uri() if self.database else None
             try:
                 self.client.create_experiment(name, place, EXPERIMENT_TAGS)
             except MlflowException as error:
@@ -127,7 +138,37 @@ class Store:
                 ],
                 tags=[RunTag(key, value) for key, value in tags.items()],
             )
+        self._try_artifacts(run_id, record)
         return Run(self.uri, run_id)
+
+    def _try_artifacts(self, run_id: str, record: Record) -> None:
+        """Artifacts may go to another service than the run, and are next written after training."""
+        try:
+            self.client.log_dict(run_id, asdict(record), RECORD)
+        except Exception as error:
+            with self._reachable():
+                self.client.set_terminated(run_id, "FAILED")
+                place = self.client.get_run(run_id).info.artifact_uri
+            raise UsageError(
+                f"MLflow cannot store files at {masked(str(place))}: {first_line(error)}\n"
+                "Install that store's client or mend its access, or set "
+                "tracking.experiment=NEW_NAME."
+            ) from None
+
+    def runs_page(self, experiment: str | None) -> str:
+        """The path in the UI of an experiment's table of runs; by default, the latest run's."""
+        with self._reachable():
+            ids = {e.name: e.experiment_id for e in self.client.search_experiments()}
+            if experiment is None:
+                latest = self.client.search_runs(list(ids.values()), max_results=1)
+                return (
+                    f"/#/experiments/{latest[0].info.experiment_id}/runs"
+                    if latest
+                    else "/#/experiments"
+                )
+        if experiment not in ids:
+            raise UsageError(f"There is no experiment '{experiment}'. {suggest(experiment, ids)}")
+        return f"/#/experiments/{ids[experiment]}/runs"
 
     def finished_folder(self, experiment: str, fingerprint: str) -> Path | None:
         """The folder of a finished run with this fingerprint, if one is still on disk."""
@@ -145,23 +186,28 @@ class Store:
 
         with self._reachable():
             if not self._exists(run_id):
-                raise UsageError(f"{self.uri} has no run {run_id}. Check MLFLOW_TRACKING_URI.")
+                raise UsageError(
+                    f"{masked(self.uri)} has no run {run_id}. Check MLFLOW_TRACKING_URI."
+                )
             place = self.client.get_run(run_id).info.artifact_uri
             get_artifact_repository(place, self.uri).download_artifacts("", str(target))
         return target
 
 
-def close_sweep(parent_id: str, status: str, files: list[Path]) -> None:
+def close_sweep(
+    parent_id: str, status: str, files: list[Path], live: Collection[str | None] = ()
+) -> None:
     """End the parent run, and mark as KILLED any child whose process died without a word."""
     try:
         client = Store().client
         experiment = client.get_run(parent_id).info.experiment_id
         query = f"tags.`{PARENT}` = '{parent_id}' and status = 'RUNNING'"
         for child in client.search_runs([experiment], query):
-            client.set_terminated(child.info.run_id, "KILLED")
+            if child.info.run_id not in live:
+                client.set_terminated(child.info.run_id, "KILLED")
+        client.set_terminated(parent_id, status)
         for path in files:
             client.log_artifact(parent_id, str(path))
-        client.set_terminated(parent_id, status)
     except Exception as error:
         log.warning("Could not close the sweep's MLflow run: %s", first_line(error))
 
@@ -175,7 +221,11 @@ def _create_whole(database: Path) -> None:
     with FileLock(f"{database}.lock"):
         if not database.exists():
             with replacing(database) as scratch:
-                connect(_sqlite_uri(scratch))._tracking_client.store.engine.dispose()
+                client = connect(_sqlite_uri(scratch))
+                client.search_experiments(max_results=1)
+                # Windows cannot rename an open file, and MLflow has no public way to close it.
+                with suppress(AttributeError):
+                    client._tracking_client.store.engine.dispose()
 
 
 def _sqlite_uri(path: Path) -> str:

@@ -60,4 +60,4 @@ def test_a_key_that_an_earlier_release_lacks_counts_only_if_it_was_typed():
     assert not replace(now, args=["new=1"]).repeats(then)
     assert not replace(now, params={"seed": 1}).repeats(then)
     assert not replace(now, protocol={"data_checksum": "y"}).repeats(then)
-    assert not replace(now, versions=then.versions).repeats(then)
+    assert not replace(now, versions=then.versions, args=["--config-dir=mine"]).repeats(then)

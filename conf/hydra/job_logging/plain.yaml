@@ -4,7 +4,8 @@ formatters:
   console:
     (): rul_exp.runner.console.Plain
   file:
-    format: "%(asctime)s %(levelname)s %(message)s"
+    (): rul_exp.runner.console.Masked
+    fmt: "%(asctime)s %(levelname)s %(message)s"
 handlers:
   console:
     class: logging.StreamHandler
