@@ -32,7 +32,7 @@ last_rul: null  # a file with one number a unit: the life left after its last ro
 facts: null  # fixed inputs, by how a unit's name starts
 lifetimes: false  # each row is one life, whatever the unit column says
 entry: null  # for lifetimes, the column with the time from which the unit was watched
-as_of: null  # for lifetimes, the time until which those with no `end` are known to run
+as_of: null  # the time until which units with no `end` are known to run
 
 test_fraction: 0.2  # 0 to train on every unit
 test_fold: null  # or test on this one, counted from 0, of test_folds folds

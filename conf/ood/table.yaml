@@ -5,3 +5,4 @@ defaults:
 
 table:
   test_fraction: 1.0
+  all_failed: true  # its lives are not used

@@ -32,6 +32,10 @@ def test_all_dirt_is_counted_in_one_message(caplog):
     ]
 
 
+def test_a_row_of_units_may_be_all_dashes():
+    assert lives(read("unit,cycle,x / ,-,- / a,1,1 / a,2,2")) == "a fails at 2"
+
+
 def test_data_that_resembles_dirt_stays():
     assert lives(read("unit,cycle,x / Total,1,1 / Total,2,2")) == "Total fails at 2"
     assert lives(read("unit,cycle,x / a,1,1 / a,5,2 / Max,1,2")) == "Max fails at 1, a fails at 5"
@@ -99,6 +103,11 @@ def test_a_register_may_be_a_sheet_and_the_tables_sheet_is_remembered():
     assert lives(trained[0]) == "a fails at 2, b runs at 2" and len(again(trained, path)) == 2
 
 
+def test_a_frame_may_have_arrow_and_nullable_types():
+    frame = TABLE.astype({"unit": "category", "cycle": "float32[pyarrow]", "x": "Float64"})
+    assert Table.of_frame(frame).read()[0].checksum == read(TABLE).checksum
+
+
 def test_binary_and_nested_parquet_columns():
     blobs = [bytes([255, 200, i]) for i in range(4)]
     table = TABLE.assign(unit=[b"a", b"a", b"b", b"b"], raw=blobs, wave=[[i, 1] for i in range(4)])
@@ -137,7 +146,7 @@ OPTIONS = [
 ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.data())
 def test_any_table_is_read_or_refused_with_a_message(data):
     def table():

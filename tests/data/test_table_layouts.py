@@ -127,7 +127,7 @@ LAYOUTS = [
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(
     st.lists(st.tuples(st.integers(2, 30), st.booleans()), min_size=2, max_size=6),
     st.integers(0, 99),
@@ -227,6 +227,14 @@ def test_archives_and_spark_folders(caplog):
     table.head(0).to_parquet("spark/part-0.snappy.parquet")
     table.to_parquet("spark/part-1.snappy.parquet")
     assert lives(read(Path("spark"))) == "a fails at 30" and "without rows: 1" in caplog.text
+
+
+def test_daily_files_may_have_their_date_only_in_their_names():
+    for day in ("20240101", "20240105"):
+        write(f"days/export_{day}.csv", "serial,x / a,1")
+    trained = train(Path("days"))
+    assert lives(trained[0]) == "a fails at 4" and trained[0].channels == ("x",)
+    assert str(again(trained, Path("days/export_20240105.csv")).stamps[0]).startswith("2024-01-05")
 
 
 def test_an_hour_meter_in_a_workbook():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading import again, last_cycle, lives, read, tidy, train, write
+from support import plan
 
 from rul_exp import UsageError
 from rul_exp.data.schema import Schema
@@ -66,6 +67,8 @@ def test_an_end_cuts_a_failed_unit_and_later_readings_extend_a_running_one(caplo
         event="e",
     )
     assert lives(fleet) == "a fails at 2.5, b runs at 2" and "are cut. Rows: 1" in caplog.text
+    fleet = read("unit,cycle,until / a,1,4 / a,2,4 / b,1, / b,2,", end="until", as_of=9)
+    assert lives(fleet) == "a fails at 4, b runs at 9"
     with pytest.raises(UsageError, match="one value for each unit"):
         read(TWO, end="x")
     with pytest.raises(UsageError, match="only rows before 'new'"):
@@ -98,6 +101,12 @@ def test_a_register_matches_names_as_a_spreadsheet_left_them(caplog):
     for bad, message in (("unit,k / a,1 / a,2", "listed again"), ("unit,k / q,1", "no name in")):
         with pytest.raises(UsageError, match=message):
             read(TWO, register=write("units.csv", bad))
+
+
+def test_one_column_of_a_register_shows_the_order_of_day_and_month_for_another():
+    register = write("units.csv", "unit,new,out / a,01/12/2023,30/01/2024")
+    fleet = read("unit,date,x / a,2024-01-01,1", register=register, start="new", end="out")
+    assert lives(fleet) == "a fails at 60" and fleet.entry[0] == 31
 
 
 def test_a_log_beside_the_readings(caplog):
@@ -164,7 +173,7 @@ def test_scoring_needs_the_outcomes():
     trained = train(FLAGGED, event="e")
     with pytest.raises(UsageError, match="cannot be scored.*column 'e'"):
         again(trained, TWO, labelled=True)
-    assert again(trained, TWO, labelled=True, event=None).failed.all()
+    assert again(trained, TWO, labelled=True, all_failed=True).failed.all()
     assert (
         lives(again(trained, "unit,cycle,x,RUL / t,1,1,9 / t,2,2,8", labelled=True))
         == "t fails at 10"
@@ -196,6 +205,15 @@ def test_raw_cmapss_test_files_need_their_remaining_lives():
         read_like(path, Schema(), ["sensor_2"], {}, labelled=True)
     fleet = read_like(path, Schema(), ["sensor_2"], {"last_rul": left}, labelled=True)
     assert lives(fleet) == "10 fails at 11, 2 fails at 9"
+    assert len(plan("ood=table", f"ood.table.path={path}").other_sources["table"].load(0).test) == 2
+
+
+def test_a_time_zone_in_only_one_table_is_pointed_out(caplog):
+    rows = "unit,time,x / a,2024-01-01T12:00+02:00,1 / a,2024-01-02T12:00+02:00,2"
+    read(rows, failures=write("log.csv", "unit,time / a,2024-01-02T13:00+02:00"))
+    assert "time zone" not in caplog.text
+    read(rows, failures=write("log.csv", "unit,time / a,2024-01-02 13:00"))
+    assert "time zone" in caplog.text
 
 
 def test_a_test_table_may_alone_have_a_rul_and_must_hold_other_units():

@@ -41,6 +41,10 @@ def advised(table, capsys, *options):
         (pd.concat([T, T.assign(vib=NOISE)]).sort_index(), "data.every=1"),
         (T.drop(columns="cycle"), "data.row_is_time=true"),
         (T.drop(columns="unit"), "data.restarts=true"),
+        (
+            dated(T).rename(columns={"date": "Datum"}).assign(Time="06:00", new="2024-01-01 06:00"),
+            "data.time=Datum data.clock=Time data.start=new",
+        ),
         (T.rename(columns={"unit": "Anlage"}), "data.unit=Anlage"),
         (T.rename(columns={"cycle": "Zyklus"}), "data.time=Zyklus"),
         (T.assign(RUL=last_cycle(T) - T["cycle"]).query("RUL > 4"), "data.rul=RUL"),
@@ -90,6 +94,10 @@ def test_training_stops_or_warns_on_signs_of_wrong_labels(caplog):
     with pytest.raises(UsageError, match="'RUL' is 7 to 7 on the last rows.*data.rul=RUL"):
         read(T.assign(RUL=left + 7))
     assert read(T.assign(RUL=left + 7), exclude=["RUL"]).end.tolist() == LIVES.tolist()
+    in_hours = dated(T).assign(RUL=24 * (left + 2))
+    with pytest.raises(UsageError, match="48 to 48 on the last rows.*data.time_unit"):
+        read(in_hours)
+    assert (read(in_hours, rul="RUL", time_unit="hours").end == 24 * (LIVES + 1)).all()
     read(T.assign(RUL=left))
     assert "contradicts" not in caplog.text and "lives are equal" not in caplog.text
     read(T.query("cycle <= 10"))

@@ -1,6 +1,7 @@
 """Reading a new table as a model's training table was read."""
 
 import logging
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from rul_exp.data.table import outcomes, signs, steps, values
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.channels import one_hot, report_gaps
 from rul_exp.data.table.files import read_cells
-from rul_exp.data.table.folders import stem
+from rul_exp.data.table.folders import DAY_IN_NAME, stem
 from rul_exp.data.table.layout import Layout, Purpose
 from rul_exp.data.table.notes import some, spelled
 from rul_exp.data.table.order import in_order
@@ -67,6 +68,9 @@ def read_like(
         and isinstance(table, Path | str)
     ):
         cells = cells.with_columns({layout.unit: [stem(Path(table).name)] * len(cells.frame)})
+    if schema.learnt.get("file_is_day") and layout.time and not cells.find(layout.time):
+        if day := re.search(DAY_IN_NAME, cells.source):
+            cells = cells.with_columns({layout.time: ["-".join(day.groups())] * len(cells.frame)})
     return _fleet(cells, schema, needed, layout, "score" if labelled else "predict", options)
 
 
@@ -157,7 +161,7 @@ def _fleet(
         fleet = replace(fleet, age_unknown=np.ones(len(fleet), dtype=bool))
     cells.notes.report(cells.source)
     report_gaps(fleet)
-    if purpose == "score" and not layout.has_outcome:
+    if purpose == "score" and not layout.has_outcome and not layout.all_failed:
         steps.warn_all_failed()
         signs.equal_lives(fleet, layout)
     return fleet
@@ -219,6 +223,8 @@ def _available(
         layout.has_outcome and not lost
     ):
         return layout
+    if layout.all_failed and not layout.has_outcome:
+        return layout
     free = steps.free_columns(timeline, layout)
     if not layout.has_outcome and (column := signs.rul_column(timeline, free)):
         log.warning("%s: the remaining lives are taken from its column '%s'.", cells.source, column)
@@ -228,12 +234,13 @@ def _available(
             f"{cells.source} cannot be scored: the model's lives came from a "
             f"{' and a '.join(lost)}, "
             f"which it lacks.{side} Or say how its lives end, with data.event, data.end or "
-            "data.rul; data.event=null takes every unit as failed at its last row."
+            "data.rul; data.all_failed=true takes every unit as failed at its last row."
         )
+    signs.refuse_foreign_rul(timeline, free)
     if column := signs.outcome_column(timeline, free):
         raise UsageError(
             f"{cells.source}: '{column}' seems to say which units failed. Set "
-            f"{spelled(event=column)}, or data.event=null to take every unit as failed."
+            f"{spelled(event=column)}, or data.all_failed=true if all did."
         )
     return layout
 

@@ -45,7 +45,11 @@ def read_cells(
     folder = path
     members = [PurePosixPath(p.relative_to(path).as_posix()) for p in _files_under(path)]
     return read_folder(
-        str(path), members, lambda member: _read_file(folder / member, dialect, time, unit), unit
+        str(path),
+        members,
+        lambda member: _read_file(folder / member, dialect, time, unit),
+        time,
+        unit,
     )
 
 
@@ -131,4 +135,4 @@ def _read_zip(
             raise UsageError(f"{source} holds another archive, {member}. Unpack it first.")
         return _read(inner, f"{source}/{member}", dialect, time, unit)
 
-    return read_folder(source, list(entries), read, unit, zipped=True)
+    return read_folder(source, list(entries), read, time, unit, zipped=True)

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from rul_exp.data.table.cells import UNIT_NAMES, Cells, NoRows, key, plain, usual_column
+from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, NoRows, key, plain, usual_column
 from rul_exp.data.table.notes import Notes, some
 from rul_exp.data.table.text import NoHeader
 from rul_exp.errors import UsageError
@@ -22,6 +22,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm",
 NOT_DATA = r"(?i)(read[ _-]?me|licen[cs]e)(\.\w+)?"
 # Hidden files, Excel's locks, and what Spark and macOS leave beside the data.
 LITTER = r"\..*|~\$.*|__MACOSX|_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_.*"
+DAY_IN_NAME = r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?!\d)"
 FILE_NAMES = "the files' names"
 
 
@@ -33,6 +34,7 @@ def read_folder(
     source: str,
     members: list[PurePosixPath],
     read: Callable[[PurePosixPath], Cells],
+    time: str | None,
     unit: str | None,
     zipped: bool = False,
 ) -> Cells:
@@ -79,7 +81,12 @@ def read_folder(
         notes=notes,
     )
     if _has_unit(cells, unit):
-        return cells
+        days = [re.search(DAY_IN_NAME, path.as_posix()) for path in tables]
+        if not all(days) or (cells.find(time) if time else usual_column(cells.names, TIME_NAMES)):
+            return cells
+        dates = pd.Categorical(["-".join(day.groups()) for day in days if day])
+        cells = cells.with_columns({time or "date": dates[file_of_row]})
+        return replace(cells, borrowed={time or "date": FILE_NAMES})
     stems = pd.Categorical([stem(path.name) for path in tables])
     cells = cells.with_columns({unit or "unit": stems[file_of_row]})
     return replace(cells, borrowed={unit or "unit": FILE_NAMES})

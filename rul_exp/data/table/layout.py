@@ -16,7 +16,7 @@ Purpose = Literal["train", "score", "predict"]
 
 SIDE_TABLES = ("register", "failures", "last_rul")
 # These are in the Schema under their own names, or hold for one export only.
-NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", *SIDE_TABLES)
+NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *SIDE_TABLES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +38,7 @@ class Layout(Dialect):
     summaries: tuple[Summary, ...] = ("mean", "min", "max", "last")
 
     event: str | None = None
+    all_failed: bool = False
     failure: str | tuple[str, ...] | None = None
     repairs: bool = False
     cut_after_failure: bool = False
@@ -96,6 +97,7 @@ class Layout(Dialect):
 
 
 NEEDS = {
+    "as_of": ["end"],
     "tag": ["value"],
     "value": ["tag"],
     "wear": ["limit"],

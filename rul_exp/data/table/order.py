@@ -33,14 +33,8 @@ def in_order(cells: Cells, layout: Layout, scale: Scale) -> Timeline:
             )
         unit, tags = parts
     stamps = scale.read(cells, layout.time, layout.clock) if layout.time else np.zeros(n)
-    if layout.as_of and layout.time:
-        today = Cells(
-            pd.DataFrame({"data.as_of": [layout.as_of]}),
-            "",
-            cells.dialect,
-            borrowed={"data.as_of": "The command"},
-        )
-        stamps = np.where(np.isnan(stamps), scale.read(today, "data.as_of")[0], stamps)
+    if layout.as_of and layout.end and cells.find(layout.end) == layout.time:
+        stamps = np.where(np.isnan(stamps), scale.parse(layout.as_of, "data.as_of", cells), stamps)
 
     rows = _complete_rows(cells, layout, unit, tags, stamps)
     if len(rows) < n:
@@ -89,7 +83,11 @@ def _complete_rows(
     if layout.time and unit is not None and rows[-1] == len(stamps) - 1:
         total[-1] |= np.isnan(stamps[-1]) and unit.codes[-1] < 0
     cells.notes.count(TOTALS, "within", total.sum())
-    rest = rows[~total]
+    blank = np.logical_and.reduce(
+        [values.is_missing(few, values.text(few, c)) for c in few.names if c not in few.borrowed]
+    )
+    cells.notes.count("rows of only dashes or the like left out", "", (blank & ~total).sum())
+    rest = rows[~total & ~blank]
     if len(rest) and not layout.drop_incomplete:
         column = next(str(name) for name, empty in lacks.items() if empty[rest[0]])
         fix = "Fill them in, or leave them out with data.drop_incomplete=true."

@@ -36,6 +36,12 @@ def with_end(timeline: Timeline, column: str, says_failed: bool) -> Timeline:
     return _ending_at(timeline, end, ~np.isnan(end) if says_failed else None, f"after '{column}'")
 
 
+def running_until(timeline: Timeline, today: float) -> Timeline:
+    is_open = np.isnan(timeline.end) & ~timeline.failed & ~timeline.withdrawn
+    end = np.where(is_open, np.fmax(timeline.last_sight, today), timeline.end)
+    return replace(timeline, end=end)
+
+
 @dataclass(frozen=True)
 class Countdown:
     """A column read as the remaining life."""

@@ -12,10 +12,10 @@ from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_c
 from rul_exp.data.table.folders import FILE_NAMES
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.names import names
-from rul_exp.data.table.notes import Notes, some, spelled
+from rul_exp.data.table.notes import Fixable, Notes, some, spelled
 from rul_exp.data.table.recognise import in_order, share_unique
 from rul_exp.data.table.tags import units_in_tags
-from rul_exp.data.table.times import DAY, Scale, kind_of, seconds
+from rul_exp.data.table.times import DAY, Scale, holds_dates, kind_of, seconds
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -60,9 +60,21 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
             raise recognise.no_time(cells, units, free)
         times = [cells.require(layout.end, "data.end")]
 
+    if len(times) == 1 and key(times[0]) in CLOCK_NAMES and not layout.start:
+        _refuse_bare_clock(cells, times[0], free)
     if len(units) > 1 or len(times) > 1 or (times and _clock(cells, layout, times[0])):
         return _choose(cells, layout, units, times)
     return replace(layout, unit=next(iter(units), None), time=next(iter(times), None))
+
+
+def _refuse_bare_clock(cells: Cells, time: str, free: list[str]) -> None:
+    """Sorting by the time of day alone would shuffle the days."""
+    if kind_of(cells, time) == "durations" and not (seconds(cells, time) > 86400).any():
+        if date := next((name for name in free if holds_dates(cells, name)), None):
+            fix = {"time": date, "clock": time}
+            raise Fixable(
+                f"{cells.source}: '{time}' is a time of day. Set {spelled(**fix)}.", **fix
+            )
 
 
 def _describes_tags(cells: Cells, column: str, tag: str) -> bool:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +26,7 @@ from rul_exp.data.table.names import match, names
 from rul_exp.data.table.notes import some, spelled
 from rul_exp.data.table.roles import CLOCK_NAMES
 from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import has_no_clock, holds_dates, kind_of
+from rul_exp.data.table.times import dates, has_no_clock, has_zone, holds_dates, kind_of
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -69,6 +70,11 @@ def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
             unlisted.sum(),
             some(timeline.units[unlisted]),
         )
+    # One column of dates may show the order of day and month for another.
+    for name in [name for name in columns if holds_dates(register, name)]:
+        with suppress(UsageError):
+            if "day_first" not in register.notes.habits:
+                dates(register, name)
     joined: dict[str, Any] = {}
     for name in columns:
         if clash := timeline.cells.find(name):
@@ -118,6 +124,16 @@ def logged_endings(
     if (empty := np.isnan(stamps)).any():
         problem = f"the cell is empty. Entries without a time: {empty.sum()}. Fill them in."
         raise failures.error(int(empty.argmax()), time, problem)
+    if (
+        timeline.scale.dates
+        and layout.time
+        and has_zone(timeline.cells, layout.time) != has_zone(failures, time)
+    ):
+        log.warning(
+            "Only one of %s and %s gives a time zone. The other's times are taken as UTC.",
+            timeline.cells.source,
+            failures.source,
+        )
     if timeline.scale.dates and not clock and has_no_clock(failures, time, stamps):
         days, stamps = stamps, timeline.latest_on(unit, stamps)
         if (stamps != days).any():
@@ -145,8 +161,12 @@ def _units(side: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tup
         return np.r_[found, -1][labels.codes]
 
     same = layout.unit and side.find(layout.unit)
-    texts = [name for name in side.names if kind_of(side, name) == "dates"]
-    columns = [same] if same else usual_columns(side.names, UNIT_NAMES) or texts or side.names[:0]
+    texts = [
+        name
+        for name in side.names
+        if kind_of(side, name) == "dates" and not holds_dates(side, name)
+    ]
+    columns = [same] if same else usual_columns(side.names, UNIT_NAMES) or texts
     if not columns:
         raise UsageError(f"{side.source} has no unit column. Name it '{layout.unit or 'unit'}'.")
     column = max(columns, key=lambda name: (numbers(name, True) >= 0).sum())
@@ -169,10 +189,10 @@ def _units(side: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tup
 
 
 def _time(failures: Cells, timeline: Timeline, layout: Layout, unit: str) -> tuple[str, str | None]:
-    dates = timeline.scale.dates
+    dated = timeline.scale.dates
     free = [name for name in failures.names if name != unit and not is_row_number(name)]
     fitting = [
-        n for n in free if (holds_dates(failures, n) if dates else kind_of(failures, n) != "dates")
+        n for n in free if (holds_dates(failures, n) if dated else kind_of(failures, n) != "dates")
     ]
     same = layout.time and failures.find(layout.time)
     timed = [n for n in fitting if re.search("time|date|cycle|hour|day|age|when|_at$", key(n))]
@@ -181,9 +201,9 @@ def _time(failures: Cells, timeline: Timeline, layout: Layout, unit: str) -> tup
         raise UsageError(
             f"{failures.source}: which column is the time of the failure? It has "
             f"{some(failures.names, 12)}. Name that one '{layout.time or 'cycle'}', and give "
-            f"it in {'dates' if dates else timeline.scale.unit} as the readings are."
+            f"it in {'dates' if dated else timeline.scale.unit} as the readings are."
         )
-    clocks = usual_columns(free, [key(layout.clock or "time"), *CLOCK_NAMES]) if dates else []
+    clocks = usual_columns(free, [key(layout.clock or "time"), *CLOCK_NAMES]) if dated else []
     clocks = [n for n in clocks if n == layout.clock or kind_of(failures, n) == "durations"]
     return choices[0], next(iter(clocks), None)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rul_exp.data.fleet import Fleet, evenly
-from rul_exp.data.table import events
+from rul_exp.data.table import events, values
 from rul_exp.data.table.cells import key
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.leaks import EVENT_NAMES
@@ -88,6 +88,24 @@ def rul_column(timeline: Timeline, columns: list[str]) -> str | None:
     return next((name for name in named if countdown(sample(timeline), name)), None)
 
 
+def refuse_foreign_rul(timeline: Timeline, columns: list[str]) -> None:
+    """A remaining life in another unit than the time's still shows that units had not failed."""
+    part = sample(timeline)
+    for column in [name for name in columns if re.search(RUL_NAMES, key(name))]:
+        rul = values.Numbers(part.cells, patient=True).read(column)
+        if rul is None or countdown(part, column):
+            continue
+        steps = np.diff(rul)[np.diff(part.unit_of_row) == 0]
+        falls, left = -steps[steps < 0], rul[part.last_rows]
+        if len(falls) > 20 * (steps > 0).sum() and (left > 1.5 * np.median(falls)).mean() > 0.5:
+            raise UsageError(
+                f"{timeline.cells.source}: '{column}' is {np.nanmin(left):g} to "
+                f"{np.nanmax(left):g} on the last rows, so these units have not failed there. It "
+                f"does not count in {timeline.scale.unit}: choose data.time or data.time_unit to "
+                f"match, and set {spelled(rul=column)}. If they did fail, set data.all_failed=true."
+            )
+
+
 def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> dict[str, str]:
     """Columns that record the lives, with the reason for leaving each out."""
     suggested, part = timeline.cells.notes.suggested, sample(timeline)
@@ -97,6 +115,8 @@ def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> d
         reasons[column] = (
             f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
         )
+    if not layout.has_outcome and not layout.all_failed:
+        refuse_foreign_rul(timeline, columns)
     has_end = layout.end or layout.rul or layout.last_rul or layout.wear
     for column in columns:
         if found := countdown(part, column):
@@ -128,7 +148,7 @@ def _compare(timeline: Timeline, column: str, found: Countdown, layout: Layout) 
     )
     # Some count the failure row as 1, which is a convention and no contradiction to stop for.
     by_one = np.abs(left).max() * timeline.scale.tick <= 1.001 * timeline.step
-    if layout.has_outcome or by_one or not re.search(RUL_NAMES, key(column)):
+    if layout.has_outcome or layout.all_failed or by_one or not re.search(RUL_NAMES, key(column)):
         log.warning("%s", message)
     else:
         raise Fixable(message, rul=column)

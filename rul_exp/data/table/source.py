@@ -51,7 +51,6 @@ class Table(Layout, Source):
     test_fold: Whole | None = None
     test_folds: Folds = 5
     test_path: Tabular | None = None
-    all_failed: bool = False
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, options: dict[str, Any] | None = None) -> "Table":
@@ -179,6 +178,7 @@ class Table(Layout, Source):
         facts = {
             "lacks": [role for role in ("unit", "time") if getattr(layout, role) is None],
             "file_is_unit": borrowed.get(layout.unit or "") == FILE_NAMES,
+            "file_is_day": borrowed.get(layout.time or "") == FILE_NAMES,
             "register": [name for name, origin in borrowed.items() if origin != FILE_NAMES],
             "failures": layout.failures is not None,
             "repairs": layout.repairs,

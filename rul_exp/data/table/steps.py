@@ -1,6 +1,7 @@
 """The steps that training and saved models share, from a Timeline to a Fleet."""
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from rul_exp.data.fleet import Fleet
 from rul_exp.data.table import events, lives, outcomes, side, tags
 from rul_exp.data.table.cells import Cells, NoRows
 from rul_exp.data.table.events import Endings
+from rul_exp.data.table.folders import FILE_NAMES
 from rul_exp.data.table.layout import Layout, Purpose
 from rul_exp.data.table.text import HEADERLESS
 from rul_exp.data.table.timeline import Timeline
@@ -47,6 +49,7 @@ def free_columns(timeline: Timeline, layout: Layout) -> list[str]:
     """Those that no option has given a role."""
     roles = (getattr(layout, role) for role in ("unit", "time", "clock", "tag", "value", *LABELS))
     taken = {timeline.cells.find(name) for name in roles if name}
+    taken |= {name for name, origin in timeline.cells.borrowed.items() if origin == FILE_NAMES}
     return [name for name in timeline.cells.names if name not in taken]
 
 
@@ -85,13 +88,17 @@ def labelled(
                 "running, name the column that says so with data.event.",
                 column,
             )
+        if layout.as_of:
+            today = timeline.scale.parse(layout.as_of, "data.as_of", cells)
+            timeline = outcomes.running_until(timeline, today)
     if layout.rul:
         timeline = outcomes.with_rul(timeline, cells.require(layout.rul, "data.rul"), not has_event)
     if layout.last_rul:
         timeline = outcomes.with_last_rul(timeline, layout.last_rul)
     if purpose == "predict" or layout.has_outcome:
         return timeline
-    if HEADERLESS in cells.layout and "test" in cells.source.rpartition("/")[2].lower():
+    is_test = re.search(r"(?i)(^|[\W_])test(_\w+)?\.[\w.]+$", cells.source)
+    if is_test and HEADERLESS in cells.layout and not layout.all_failed:
         raise UsageError(
             f"{cells.source} stops before its units fail. Give the file of their remaining lives, "
             "as in data.last_rul=RUL_FD001.txt."

@@ -63,6 +63,16 @@ class Scale:
         stamps = np.where(np.isnat(days), np.nan, days.astype(np.int64))
         return stamps if clock is None else stamps + np.round(1e6 * seconds(cells, clock))
 
+    def parse(self, text: str, option: str, table: Cells) -> float:
+        """One time, written as those of `table` are."""
+        cells = Cells(pd.DataFrame({option: [text]}), option, table.dialect)
+        cells.notes.habits = dict(table.notes.habits)
+        try:
+            return float(self.read(cells, option)[0])
+        except UsageError:
+            example = "2024-12-31" if self.dates else f"a number of {self.unit}"
+            raise UsageError(f"{option}={text} is not a time. Write it as {example}.") from None
+
     def period(self, every: float | str) -> float:
         """The length of `data.every`."""
         parts = re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*([a-z]*)", str(every).lower())
@@ -116,6 +126,14 @@ def holds_dates(cells: Cells, column: str) -> bool:
         r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(\D.*)?|(\d\d?\W+[A-Za-z]{3,}|[A-Za-z]{3,} \d\d?)\W+\d\d.*"
     )
     return not sample.empty and bool(sample.str.fullmatch(shape).mean() > 0.9)
+
+
+def has_zone(cells: Cells, column: str) -> bool:
+    if cells.frame[column].dtype.kind == "M":
+        return cells.frame[column].dt.tz is not None
+    return bool(
+        _sample(cells, column).str.contains(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[-+]\d\d:?\d*)$").any()
+    )
 
 
 def has_no_clock(cells: Cells, column: str, stamps: Array) -> bool:

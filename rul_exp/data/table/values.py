@@ -24,11 +24,14 @@ NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 def text(cells: Cells, column: str) -> pd.Series:
     """Trimmed text, "" where the cell is empty. A whole number has no ".0"."""
     values = cells.frame[column]
-    if (
-        values.dtype.kind == "f"
-        and ((values.abs() < 2**62) & (values % 1 == 0) | values.isna()).all()
-    ):
-        values = values.astype("Int64")
+    if values.dtype.kind == "f":
+        values = (
+            pd.Series(values.to_numpy(dtype=float, na_value=np.nan), values.index)
+            if isinstance(values.dtype, pd.ArrowDtype)
+            else values
+        )
+        if ((values.abs() < 2**62) & (values == values.round()) | values.isna()).all():
+            values = values.astype("Int64")
     return values.astype("string[pyarrow]").fillna("").str.strip()
 
 
