@@ -1,17 +1,26 @@
 """The Kaplan-Meier estimator, which every treatment of censoring here rests on."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy import ndarray as Array
 
 
-def kaplan_meier(values: Array, exact: Array) -> tuple[Array, Array]:
+def kaplan_meier(
+    values: Array, exact: Array, entry: Array | None = None, spare: float = 0.0
+) -> tuple[Array, Array]:
     """The distinct exact values t and S(t) = prod_{u <= t} (1 - events(u) / at_risk(u)).
 
-    Where `exact` is false the value is only a lower bound. Kaplan and Meier (1958).
+    Where `exact` is false the value is only a lower bound. Kaplan and Meier (1958). With `entry`,
+    each is at risk only after that value. `spare` is added to every risk set, so that one failure
+    among the first few entrants does not end the curve.
     """
+    if entry is not None:
+        values, exact, entry = (array[values > entry] for array in (values, exact, entry))
     points, events = np.unique(values[exact], return_counts=True)
-    at_risk = len(values) - np.searchsorted(np.sort(values), points, side="left")
-    return points, np.cumprod(1 - events / at_risk)
+    entered = len(values) if entry is None else np.searchsorted(np.sort(entry), points)
+    at_risk = entered - np.searchsorted(np.sort(values), points, side="left")
+    return points, np.cumprod(1 - events / (at_risk + spare))
 
 
 def censored_quantiles(values: Array, exact: Array, levels: Array) -> Array:
@@ -19,3 +28,51 @@ def censored_quantiles(values: Array, exact: Array, levels: Array) -> Array:
     points, survival = kaplan_meier(values, exact)
     index = np.searchsorted(1 - survival, levels - 1e-9, side="left")
     return np.append(points, values.max())[index]
+
+
+def tailed_quantiles(values: Array, exact: Array, levels: Array, shifted: Array) -> Array:
+    """Kaplan-Meier quantiles at `shifted`, with exponential tails where the values run out.
+
+    `shifted` are the `levels` after any finite-sample allowance, and may leave (0, 1). If p0 is
+    the last level that the values support, a level p above it lies scale log((1 - p0) / (1 - p))
+    past the largest value, and likewise below. Each scale is the censored maximum-likelihood mean
+    excess over the outer quarter of the exact values (Davison and Smith, 1990).
+    """
+    points, survival = kaplan_meier(values, exact)
+    ordered = np.sort(values[exact]) if exact.any() else np.array([values.min()])
+    outer = -(-len(ordered) // 4)
+    low, high = ordered[min(outer, len(ordered) - 1)], ordered[max(-outer - 1, -len(ordered))]
+    least = 0.05 * values.std() + 1e-9
+    below = max(float(np.mean(low - ordered[:outer])), least)
+    above = max(float(np.maximum(values - high, 0).sum() / outer), least)
+    first, last = np.interp([0, 1 - np.append(1, survival)[-1]], shifted, levels)
+    inner = censored_quantiles(values, exact, np.clip(shifted, 0, 1))
+    return (
+        inner
+        - below * np.log(np.maximum(first / levels, 1))
+        + above * np.log(np.maximum((1 - last) / (1 - levels), 1))
+    )
+
+
+def mean_excess(values: Array, exact: Array) -> Array:
+    """E[X - v | X > v] for each value v, under the Kaplan-Meier curve up to the largest value."""
+    points, survival = kaplan_meier(values, exact)
+    knots = np.concatenate([[values.min()], points, [values.max()]])
+    heights = np.append(1.0, survival)
+    area = np.append(0, np.cumsum(heights * np.diff(knots)))
+    alive = heights[np.searchsorted(points, values, "right")]
+    return (area[-1] - np.interp(values, knots, area)) / np.maximum(alive, 1e-12)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A Kaplan-Meier curve as a function, which is 1 before its first point."""
+
+    points: Array
+    survival: Array
+
+    def at(self, value: Array) -> Array:
+        return np.append(1.0, self.survival)[np.searchsorted(self.points, value, "right")]
+
+    def before(self, value: Array) -> Array:
+        return np.append(1.0, self.survival)[np.searchsorted(self.points, value, "left")]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,47 @@ def prepare(*overrides):
 def fit(experiment):
     with tempfile.TemporaryDirectory() as folder:
         return experiment.fit(Path(folder))[0]
+
+
+def experiment_on(train, test, *overrides):
+    from rul_exp.data import Dataset, Source
+    from rul_exp.experiment import Experiment
+
+    class Given(Source):
+        def load(self, split_seed):
+            return Dataset(train, test)
+
+    return Experiment.prepare(replace(plan(*overrides), source=Given()))
+
+
+def fit_on(train, *overrides):
+    """Uncapped and quiet, unless the overrides say otherwise."""
+    quiet = ["data.cap=null", "trainer.enable_progress_bar=false"]
+    return fit(experiment_on(train, train, *quiet, *overrides))
+
+
+def weibull_fleet(shape, censored, late=False, units=400, seed=0, rows=10):
+    """Watched for one unit of time, with a channel of noise. Also P(failure | age, horizon).
+
+    With `late`, units enter at ages up to 2. `censored` is the expected share that outlives it.
+    """
+    from scipy.optimize import brentq
+
+    from rul_exp.data import Fleet
+
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0, 2, units) * late
+    exposure = (entry + 1) ** shape - entry**shape
+    rate = brentq(lambda rate: np.exp(-rate * exposure).mean() - censored, 1e-9, 1e3)
+    life = (entry**shape + rng.exponential(size=units) / rate) ** (1 / shape)
+    end = np.minimum(life, entry + 1)
+    grids = (a + np.arange(rows) / rows for a in entry)
+    times = [np.append(t[t < last], last) for t, last in zip(grids, end, strict=True)]
+    time = np.concatenate(times)
+    names = np.array([f"u{i}" for i in range(units)], dtype=object)
+    lengths, noise = np.array([len(t) for t in times]), rng.normal(size=(len(time), 1))
+    fleet = Fleet(names, lengths, time, noise, ("noise",), end, life <= end)
+    return fleet, lambda age, h: -np.expm1(-rate * ((age + h) ** shape - age**shape))
 
 
 def fleet_of(lives, failed=None, values=None):

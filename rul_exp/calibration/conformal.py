@@ -7,10 +7,12 @@ from rul_exp.calibration.base import CalibrationSet, Calibrator
 from rul_exp.calibration.residuals import standardise, unstandardise
 from rul_exp.forecast import Forecast, QuantileForecast
 from rul_exp.parts import Count, Probability, Share
-from rul_exp.survival import censored_quantiles
+from rul_exp.survival import tailed_quantiles
 
 _LOWER = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4]
 LEVELS = np.array([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))])
+# In a fleet that hardly ever fails, the whole risk lies below the lowest of LEVELS.
+WITH_TAILS = np.array([1e-5, 1e-4, 3e-4, 0.001, 0.002, *LEVELS, 0.999, 0.9999])
 
 
 class Conformal(Calibrator):
@@ -26,6 +28,7 @@ class Conformal(Calibrator):
     - The cap and censoring: such a label bounds its residual from below, and z is a Kaplan-Meier
       quantile. At the cap that lies between the z that the lower and the upper bound each need, so
       both hold.
+    - Tails: past the residuals seen, z continues with an exponential tail (`tailed_quantiles`).
 
     `docs/calibration.md` states the guarantee.
     """
@@ -52,15 +55,19 @@ class Conformal(Calibrator):
         quantiles, units = [], []
         for rows in (band == b for b in range(len(self.edges_) + 1)):
             n = max(len(np.unique(labels.unit[rows & informative])), 1)
-            levels = np.clip(0.5 + (LEVELS - 0.5) * (n + 1) / n, 0, 1)
-            quantiles.append(censored_quantiles(z[rows], labels.exact[rows], levels))
+            # A unit that kept running does show that early failures are rare.
+            counted = np.where(WITH_TAILS < 0.5, max(len(np.unique(labels.unit[rows])), 1), n)
+            shifted = 0.5 + (WITH_TAILS - 0.5) * (counted + 1) / counted
+            quantiles.append(tailed_quantiles(z[rows], labels.exact[rows], WITH_TAILS, shifted))
             units.append(n)
         self.quantiles_, self.units_ = np.array(quantiles), min(units)
 
     def apply(self, forecast: Forecast) -> Forecast:
         z = self.quantiles_[self._band(forecast)].T
         values = unstandardise(forecast, z, self.floor_, self.scale_power)
-        return QuantileForecast(LEVELS, values, forecast.cap, forecast.parts, forecast.mean)
+        if len(z) == len(LEVELS):  # Format 1, whose models keep their numbers.
+            return QuantileForecast(LEVELS, values, forecast.cap, forecast.parts, forecast.mean)
+        return QuantileForecast(WITH_TAILS, values, forecast.cap, forecast.parts)
 
     @property
     def highest_level(self) -> float:
@@ -79,10 +86,11 @@ class Conformal(Calibrator):
                 f"Levels above 99% are extrapolated, so a {100 * level:g}% interval may not hold."
             )
         needed = int(np.ceil((1 + level) / (1 - level) - 1e-9))
+        supported = np.floor(20 * self.highest_level + 1e-9) / 20
         return (
             f"Too few units for a {100 * level:g}% interval: it takes {needed} failed calibration "
-            f"units, and {self.units_} support only {self.highest_level:.0%}. Add units, or use "
-            "uncertainty=kfold, which calibrates on all of them."
+            f"units, and {self.units_} support only {self.highest_level:.0%}. Add units"
+            + (f", or predict with --level {supported:g}." if supported else ".")
         )
 
     def _band(self, forecast: Forecast) -> Array:

@@ -10,7 +10,7 @@ from rul_exp.calibration.base import CalibrationSet, Calibrator
 from rul_exp.calibration.residuals import standardise, unstandardise
 from rul_exp.data import Labels
 from rul_exp.forecast import Forecast, QuantileForecast
-from rul_exp.survival import censored_quantiles
+from rul_exp.survival import censored_quantiles, tailed_quantiles
 
 PROBITS = np.linspace(-3, 3, 25)
 LEVELS = ndtr(PROBITS)
@@ -24,7 +24,9 @@ class Isotonic(Calibrator):
     at 25 levels. Its variance, lambda_p, scales the variance parts.
     """
 
-    loss_kinds: ClassVar[tuple[str, ...]] = ("quantiles", "gaussian", "density")
+    loss_kinds: ClassVar[tuple[str, ...]] = ("quantiles", "gaussian", "density", "hazard")
+    #: False in format 1, whose models report the mean of the uncalibrated forecast.
+    own_mean_ = False
 
     def fit(self, held_out: CalibrationSet) -> None:
         self.fit_residuals(held_out.forecast, held_out.labels)
@@ -38,14 +40,15 @@ class Isotonic(Calibrator):
         # outermost steps are at least a Gaussian's, and the others a twentieth of that.
         least = np.diff(PROBITS) * max(self.lambda_p_, 1e-6) ** 0.5
         least[1:-1] /= 20
-        knots, middle = censored_quantiles(z, labels.exact, LEVELS), len(LEVELS) // 2
+        knots, middle = tailed_quantiles(z, labels.exact, LEVELS, LEVELS), len(LEVELS) // 2
         rising = np.append(0, np.maximum(np.diff(knots), least).cumsum())
         self.knots_ = knots[middle] + rising - rising[middle]
+        self.own_mean_ = True
 
     def apply(self, forecast: Forecast) -> Forecast:
         values = unstandardise(forecast, self.knots_[:, None], self.floor_)
-        parts = self.parts(forecast)
-        return QuantileForecast(LEVELS, values, forecast.cap, parts, forecast.mean, True)
+        mean = None if self.own_mean_ else forecast.mean
+        return QuantileForecast(LEVELS, values, forecast.cap, self.parts(forecast), mean, True)
 
     def parts(self, forecast: Forecast) -> dict[str, Array]:
         return scaled_parts(forecast, self.lambda_p_)

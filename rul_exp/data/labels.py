@@ -6,7 +6,10 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.survival import kaplan_meier
+from rul_exp.survival import Steps, kaplan_meier
+
+# Where fewer units than this are still watched, each would stand in for too many others.
+LEAST_WATCHED = 0.1
 
 
 @dataclass(frozen=True)
@@ -23,21 +26,30 @@ class Labels:
     def of(cls, fleet: Fleet, cap: float, rows: Array | None = None) -> "Labels":
         """Labels with inverse-probability-of-censoring weights (Robins and Rotnitzky, 1992).
 
-        Known labels alone favour short lives. A row at age t whose label became known at age s
-        therefore weighs G(t) / G(s), where G(a) is the Kaplan-Meier chance that a unit is still
-        under observation at age a.
+        Known labels alone favour short lives. A row at time t whose label became known at time s
+        therefore weighs G(t) / G(s), with G from `watch_of`. That is enough only if some units
+        are watched as long as the longest lives.
         """
         rows = np.arange(len(fleet.time)) if rows is None else rows
         unit, time = fleet.unit_of_row[rows], fleet.time[rows]
         rul = np.minimum(fleet.end[unit] - time, cap)
         known = fleet.failed[unit] | (rul >= cap)
-        ages, watched = kaplan_meier(fleet.end, ~fleet.failed)
-        watched = np.append(1.0, watched)
+        watch, entry = watch_of(fleet), fleet.entry[unit]
         settled = np.minimum(fleet.end[unit], time + cap)
-        weight = watched[np.searchsorted(ages, time)] / watched[np.searchsorted(ages, settled)]
+        weight = watch.before(time - entry) / watch.before(settled - entry)
         return cls(rul, known, np.where(known, weight, 0.0), unit, cap)
 
     @property
     def exact(self) -> Array:
         """Where `rul` is the time to a failure, and neither the cap nor a censoring time."""
         return self.known & (self.rul < self.cap)
+
+
+def watch_of(fleet: Fleet) -> Steps:
+    """G(t): the chance that a unit is still under observation a time t after its first row."""
+    return Steps(*kaplan_meier(fleet.end - fleet.entry, ~fleet.failed))
+
+
+def by_age(fleet: Fleet) -> Steps:
+    """Survival by age alone, each unit at risk from its first row, with one spare unit."""
+    return Steps(*kaplan_meier(fleet.end, fleet.failed, fleet.entry, spare=1))

@@ -22,6 +22,9 @@ class Forecast(ABC):
         self.cap = cap
         self.parts = parts or {}
 
+    def __len__(self) -> int:
+        return len(self.mean)
+
     @cached_property
     def mean(self) -> Array:
         """The point forecast, (N,)."""
@@ -97,12 +100,12 @@ class Distribution(Forecast):
 
     def cdf(self, life: Array | float) -> Array:
         """P(R <= life), (N,). It is 1 at the cap."""
-        life = np.broadcast_to(life, self.mean.shape)
+        life = np.broadcast_to(life, len(self))
         return np.select([life >= self.cap, life < 0], [1.0, 0.0], self.unclipped_cdf(life))
 
     def cdf_below(self, life: Array | float) -> Array:
         """P(R < life), (N,). It differs from `cdf` at 0 and at the cap."""
-        life = np.broadcast_to(life, self.mean.shape)
+        life = np.broadcast_to(life, len(self))
         return np.select([life > self.cap, life <= 0], [1.0, 0.0], self.unclipped_cdf(life))
 
     def interval(self, level: float) -> tuple[Array, Array]:

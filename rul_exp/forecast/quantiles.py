@@ -15,8 +15,8 @@ class QuantileForecast(Distribution):
 
     Between and beyond them the quantile is linear in Phi^-1(level), which is exact for a Gaussian
     and gives Gaussian tails. That is too weak a basis for a density unless the quantiles are many
-    and distinct, which the maker declares with `has_density`. A calibrator passes the `mean` of the
-    forecast that it recalibrates.
+    and distinct, which the maker declares with `has_density`. `mean` replaces the law's own, as
+    models of format 1 need.
     """
 
     def __init__(
@@ -29,9 +29,12 @@ class QuantileForecast(Distribution):
         has_density: bool = False,
     ) -> None:
         super().__init__(cap, parts)
-        self.probits, self.values = ndtri(levels), values
+        self.levels, self.probits, self.values = levels, ndtri(levels), values
         self.has_density = has_density
         self._mean = mean
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
 
     @cached_property
     def mean(self) -> Array:

@@ -6,9 +6,11 @@ from numpy import ndarray as Array
 from torch import Tensor
 
 from rul_exp.data import Labels
+from rul_exp.forecast import LifeLaw, SurvivalCurve
+from rul_exp.forecast.curve import time_grid
 from rul_exp.losses import Loss, Pinball
 from rul_exp.networks.base import Estimator
-from rul_exp.survival import censored_quantiles
+from rul_exp.survival import Steps, kaplan_meier
 
 AGES = 200
 
@@ -16,6 +18,7 @@ AGES = 200
 class AgeOnly(Estimator):
     """Quantiles of T - t given T >= t, from the Kaplan-Meier curve of the training lives T.
 
+    A unit is at risk from its first row. Where the curve ends early, the fleet's `LifeLaw` goes on.
     They are tabulated at 200 ages and interpolated. Past the oldest training unit they stay as at
     its age. The one input is the age itself (`features=age`).
     """
@@ -35,9 +38,11 @@ class AgeOnly(Estimator):
         last = np.append(np.flatnonzero(np.diff(labels.unit)), len(labels.unit) - 1)
         age = windows[:, -1, 0].astype(float)
         ends, failed = age[last] + labels.rul[last], labels.exact[last]
+        entry = age[np.append(0, last[:-1] + 1)]
         ages = np.linspace(age.min(), ends.max(), AGES)
-        lives = [censored_quantiles(ends[ends >= t], failed[ends >= t], loss.levels) for t in ages]
-        self.keep(ages=ages, quantiles=np.array(lives) - ages[:, None])
+        law = LifeLaw.fit(entry, ends, failed)
+        lives = [_quantiles(t, entry, ends, failed, law, loss.levels) for t in ages]
+        self.keep(ages=ages, quantiles=np.array(lives))
 
     def forward(self, windows: Tensor) -> Tensor:
         place = (windows[:, -1, 0] - self.ages[0]) / (self.ages[1] - self.ages[0])
@@ -45,3 +50,21 @@ class AgeOnly(Estimator):
         left = place.long().clamp(max=AGES - 2)
         share = (place - left)[:, None].to(self.quantiles)
         return torch.lerp(self.quantiles[left], self.quantiles[left + 1], share)
+
+
+def _quantiles(
+    age: float, entry: Array, ends: Array, failed: Array, law: LifeLaw, levels: Array
+) -> Array:
+    """Of the remaining life at this age."""
+    later = ends >= age
+    entered = np.maximum(entry[later], np.nextafter(age, -np.inf))
+    # Among a few early entrants, one failure must not end the curve for all who entered later.
+    spare = float((entry > max(age, entry.min())).any())
+    curve = Steps(*kaplan_meier(ends[later], failed[later], entered, spare))
+    index = np.searchsorted(1 - curve.survival, levels - 1e-9)
+    quantiles, oldest = np.append(curve.points, np.nan)[index], ends.max()
+    times, left = time_grid(oldest - entry.min()), curve.at(np.array(oldest))
+    tail = SurvivalCurve(times, law.hazard(np.array([oldest]), times), np.inf)
+    for k in np.flatnonzero(np.isnan(quantiles)):
+        quantiles[k] = oldest + tail.unclipped_quantile(1 - (1 - levels[k]) / left)[0]
+    return quantiles - age

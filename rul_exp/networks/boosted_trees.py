@@ -9,16 +9,22 @@ from rul_exp.data import Labels
 from rul_exp.losses import Loss, Pinball
 from rul_exp.networks.base import Estimator
 from rul_exp.parts import Count, Positive
+from rul_exp.survival import mean_excess
+
+# Rounds of imputing censored labels. Each is a whole fit, and later ones change little.
+IMPUTATIONS = 2
 
 
 class BoostedTrees(Estimator):
     """Trees for the mean. With `loss=quantile`, further trees for each quantile of its residual.
 
     Boosting a quantile from a constant stalls when many labels tie at the cap; starting from the
-    mean's prediction does not.
+    mean's prediction does not. A censored label is replaced by its expectation under the
+    Kaplan-Meier curve of the residuals, and the mean fitted again (Buckley and James, 1979).
     """
 
     loss_kinds = ("point", "quantiles")
+    handles_censoring = True
     baseline: Tensor
     feature_idx: Tensor
     num_threshold: Tensor
@@ -55,8 +61,13 @@ class BoostedTrees(Estimator):
         }
         mean = HistGradientBoostingRegressor(
             max_iter=self.trees, learning_rate=self.learning_rate, **shared
-        ).fit(x, labels.rul)
-        residual = labels.rul - mean.predict(x)
+        )
+        fitted = np.zeros(len(x))
+        for _ in range(1 if labels.known.all() else IMPUTATIONS):
+            expected_life = labels.rul + mean_excess(labels.rul - fitted, labels.known)
+            life = np.where(labels.known, labels.rul, np.minimum(expected_life, labels.cap))
+            fitted = mean.fit(x, life).predict(x)
+        residual = life - fitted
         quantiles = [
             HistGradientBoostingRegressor(
                 loss="quantile", quantile=q, max_iter=self.quantile_trees, **shared
