@@ -76,7 +76,17 @@ class Fitted:
     """
 
     def state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+        state = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        for name, part in self.children().items():
+            state |= {f"{name}/{key}": value for key, value in part.state().items()}
+        return state
 
     def restore(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in state.items() if name.endswith("_")})
+        vars(self).update({k: v for k, v in state.items() if k.endswith("_") and "/" not in k})
+        for name, part in self.children().items():
+            own = [key for key in state if key.startswith(f"{name}/")]
+            part.restore({key.partition("/")[2]: state[key] for key in own})
+
+    def children(self) -> dict[str, "Fitted"]:
+        """The parts of this part, which are saved with it."""
+        return {}

@@ -12,6 +12,11 @@ class Features(Fitted, ABC):
     #: The channels that `transform` reads.
     channels_: list[str]
 
+    @property
+    def signals(self) -> list[str]:
+        """Those that can show a state of health. A row with none of them says nothing new."""
+        return self.channels_
+
     @abstractmethod
     def fit(self, fleet: Fleet) -> None:
         """Learn scales and choices from the training units."""

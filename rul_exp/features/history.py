@@ -33,6 +33,9 @@ class History(Scaled):
     shrunk because it carries each unit's own offsets, by which a network would memorise units.
     """
 
+    reads_age = True
+    signals_: list[str]
+
     def __init__(
         self,
         channels: list[str] | None = None,
@@ -44,31 +47,23 @@ class History(Scaled):
 
     def fit(self, fleet: Fleet) -> None:
         super().fit(fleet)
-        starts = fleet.time[fleet.first_rows]
-        median = censored_quantiles(fleet.end - starts, fleet.failed, np.array([0.5]))[0]
-        self.life_ = max(float(median), fleet.step)
-        self.latest_start_ = float(starts.max())
+        self.life_ = typical_life(fleet)
+        self.latest_start_ = float(fleet.entry.max())
         self.age_mean_, self.age_std_ = float(fleet.time.mean()), float(fleet.time.std()) or 1.0
         self._fit_signals(fleet)
 
+    @property
+    def signals(self) -> list[str]:
+        return self.signals_
+
     def transform(self, fleet: Fleet) -> Array:
-        late = fleet.time[fleet.first_rows] > self.latest_start_ + self.baseline * self.life_
-        if late.any():
-            log.warning(
-                "The early rows of %d of %d units are missing (first: %s). Their first rows are "
-                "taken as healthy, so their remaining life may be overstated.",
-                late.sum(),
-                len(fleet),
-                fleet.units[late][0],
-            )
         regime = self.regime(fleet)
         signals = self._z_scores(fleet, regime) @ self.mixing_
         n_rows, n_signals = signals.shape
         n_blocks, n_regimes = len(self.scales) + 1, len(self.centres_)
         features = np.empty((n_rows, n_blocks * n_signals + n_regimes), dtype=np.float32)
 
-        lives = (fleet.time - fleet.time[fleet.first_rows][fleet.unit_of_row]) / self.life_
-        gains = self._gains(fleet, lives)
+        gains = weights_in_means(fleet, self.life_, self.baseline, self.scales)
         for rows, means in running_means(fleet, signals, gains):
             start, averages = means[:, :1], means[:, 1:]
             trends = 2 * (averages[:, :-1] - averages[:, 1:])
@@ -99,6 +94,7 @@ class History(Scaled):
         signal = memory > LEAST_MEMORY
         if not signal.any():
             signal[:] = True
+        self.signals_ = [name for name, kept in zip(self.inputs_, signal, strict=True) if kept]
         mixing = np.eye(z.shape[1])[:, signal]
         if not signal.all():
             change = now - before
@@ -108,17 +104,32 @@ class History(Scaled):
         spread = (z[evenly(np.arange(len(z)), 100_000)] @ mixing).std(axis=0)
         self.mixing_ = (mixing / np.maximum(spread, 0.05)).astype(np.float32)
 
-    def _gains(self, fleet: Fleet, lives: Array) -> Array:
-        """(N, 1 + scales): the weight of each row in the baseline and in each average at that row.
 
-        For an average that is 1 / sum over rows i so far of exp(-(t - t_i) / scale).
-        """
-        gains = np.empty((len(lives), 1 + len(self.scales)), dtype=np.float32)
-        gains[:, 0] = (lives <= self.baseline) / (fleet.position + 1)
-        for first, last in zip(fleet.first_rows, fleet.last_rows + 1, strict=True):
-            exponent = lives[first:last, None] / np.array(self.scales)
-            gains[first:last, 1:] = np.exp(exponent - np.logaddexp.accumulate(exponent))
-        return gains
+def typical_life(fleet: Fleet) -> float:
+    """The Kaplan-Meier median of the time from first row to failure, or else the longest record."""
+    median = censored_quantiles(fleet.end - fleet.entry, fleet.failed, np.array([0.5]))[0]
+    return max(float(median), fleet.step)
+
+
+def weights_in_means(
+    fleet: Fleet, life: float, baseline: float, scales: list[float], read: Array | None = None
+) -> Array:
+    """(N, 1 + scales): the weight of each row in the baseline and in each average at that row.
+
+    For an average that is 1 / sum over rows i so far of exp(-(t - t_i) / scale). Only rows that are
+    `read` count, which a unit's first must be.
+    """
+    lives = (fleet.time - fleet.entry[fleet.unit_of_row]) / life
+    read = np.ones(len(lives), dtype=bool) if read is None else read
+    exponents = np.where(read[:, None], lives[:, None] / np.array(scales), -np.inf)
+    gains = np.empty((len(lives), 1 + len(scales)), dtype=np.float32)
+    so_far = np.cumsum(read)
+    so_far -= so_far[fleet.first_rows][fleet.unit_of_row] - 1
+    gains[:, 0] = (read & (lives <= baseline)) / so_far
+    for first, last in zip(fleet.first_rows, fleet.last_rows + 1, strict=True):
+        exponent = exponents[first:last]
+        gains[first:last, 1:] = np.exp(exponent - np.logaddexp.accumulate(exponent))
+    return gains
 
 
 def running_means(fleet: Fleet, values: Array, gains: Array) -> Iterator[tuple[Array, Array]]:

@@ -10,6 +10,8 @@ SAMPLE_ROWS = 20_000
 MOST_REGIMES = 16
 LEAST_SHARE = 0.01
 LEAST_GAP = 0.03
+# Fewer rows cannot give a regime its own scale, and in a small table any channel has clusters.
+LEAST_ROWS = 20
 
 
 def one_regime() -> tuple[list[str], Array]:
@@ -52,7 +54,8 @@ def find_regimes(readings: Array, previous: Array) -> tuple[Array, Array]:
         for channel, level in levels.items():
             _, finer = np.unique(regime * (level.max() + 1) + level, return_inverse=True)
             sizes = np.bincount(finer[:n], minlength=finer.max() + 1)
-            if sizes.min() < LEAST_SHARE * n or not regime.max() + 1 < len(sizes) <= MOST_REGIMES:
+            too_small = sizes.min() < max(LEAST_SHARE * n, LEAST_ROWS)
+            if too_small or not regime.max() + 1 < len(sizes) <= MOST_REGIMES:
                 continue
             moves = np.eye(len(sizes))[finer[:n]] - np.eye(len(sizes))[finer[n:]]
             residual = change - moves @ np.linalg.lstsq(moves, change, rcond=None)[0]

@@ -23,6 +23,9 @@ class Scaled(Features):
     change of regime, or the training mean if there is none yet.
     """
 
+    #: Whether the features always include the age, and so need no channel.
+    reads_age = False
+
     def __init__(
         self,
         channels: list[str] | None = None,
@@ -39,21 +42,24 @@ class Scaled(Features):
         if self.markers_:
             log.info("%d operating regimes, by %s", len(self.centres_), ", ".join(self.markers_))
         names = list(self.channels or fleet.channels)
+        self._fit_scales(fleet, names)
+        if dropped := [name for name in names if name not in self.channels_]:
+            log.info("Constant channels left out: %s", ", ".join(dropped))
+
+    def _fit_scales(self, fleet: Fleet, names: list[str]) -> None:
         readings = fleet.readings(names)
         regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
         statistics = [self._statistics(readings[regime == r]) for r in range(len(self.centres_))]
         mean, shift, scale = np.moveaxis(np.array(statistics), 1, 0)
         constant = scale <= 1e-9 * np.abs(mean)
         varies = ~constant.all(axis=0)
-        if not varies.any():
+        if not (varies.any() or self.reads_age):
             raise UsageError("No channel varies in the training units. Use model=age_only.")
         self.inputs_ = [name for name, kept in zip(names, varies, strict=True) if kept]
         self.mean_, self.shift_ = mean[:, varies], shift[:, varies]
         self.scale_ = np.where(constant, scale.max(axis=0), scale)[:, varies]
         self.oldest_ = float(np.abs(fleet.time).max()) or 1.0
         self.channels_ = list(dict.fromkeys(self.inputs_ + self.markers_))
-        if dropped := [name for name in names if name not in self.channels_]:
-            log.info("Constant channels left out: %s", ", ".join(dropped))
 
     def transform(self, fleet: Fleet) -> Array:
         regime = self.regime(fleet)
@@ -88,16 +94,14 @@ class Scaled(Features):
         for channel, column in enumerate(readings.T):
             values = column[~np.isnan(column)]
             if len(values):
-                low, span = values.min(), np.ptp(values)
-                statistics[:, channel] = (
-                    values.mean(),
-                    *{
-                        "z_score": (values.mean(), values.std()),
-                        "min_max": (low, span),
-                        "symmetric": (low + span / 2, span / 2),
-                    }[self.scaling],
-                )
+                statistics[:, channel] = self._location_and_scale(values)
         return statistics
+
+    def _location_and_scale(self, values: Array) -> tuple[float, float, float]:
+        mean, low, span = values.mean(), values.min(), np.ptp(values)
+        if self.scaling == "z_score":
+            return mean, mean, values.std()
+        return (mean, low, span) if self.scaling == "min_max" else (mean, low + span / 2, span / 2)
 
 
 def carry_forward(fleet: Fleet, readings: Array) -> Array:

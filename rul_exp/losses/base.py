@@ -59,7 +59,7 @@ class Loss(nn.Module, ABC):
     """
 
     n_outputs: int = 1
-    kind: ClassVar[Literal["point", "interval", "quantiles", "gaussian", "density"]]
+    kind: ClassVar[Literal["point", "interval", "quantiles", "gaussian", "density", "hazard"]]
     #: Whether the objective has a term for a label that is only a lower bound.
     handles_censoring: ClassVar[bool] = False
     #: Which units `refit` is given after each epoch.

@@ -10,6 +10,7 @@ from rul_exp.networks.dropout import Dropout
 from rul_exp.networks.lstm import Lstm
 from rul_exp.networks.mlp import Mlp
 from rul_exp.networks.mresnet import MResNet9
+from rul_exp.networks.survival_forest import SurvivalForest
 from rul_exp.networks.svr import Svr
 from rul_exp.networks.vae import VaeLstm
 
@@ -26,6 +27,7 @@ __all__ = [
     "MResNet9",
     "Mlp",
     "Network",
+    "SurvivalForest",
     "Svr",
     "VaeLstm",
 ]

@@ -1,0 +1,9 @@
+"""Models that fit in a moment without gradients, and forecast a survival curve."""
+
+from rul_exp.learners.base import AgeAlone, Learner
+from rul_exp.learners.cases import Cases
+from rul_exp.learners.forest import Forest
+from rul_exp.learners.kernel import Kernel
+from rul_exp.learners.linear import Linear
+
+__all__ = ["AgeAlone", "Cases", "Forest", "Kernel", "Learner", "Linear"]
