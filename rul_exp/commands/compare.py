@@ -1,12 +1,11 @@
 """`rul-exp compare`."""
 
 import argparse
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from rul_exp.errors import UsageError
-from rul_exp.record import RECORD, Record
+from rul_exp.record import RECORD, Record, relative
 from rul_exp.runner.folders import locate
 from rul_exp.runner.sweep import SWEEP, Sweep
 
@@ -37,7 +36,7 @@ def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None
         results[result.record.run_id] = result
     comparison = Comparison.of(list(results.values()), metrics)
     print(write_comparison(comparison, out))
-    print(f"\nComparison: {os.path.relpath(out / 'comparison.html')} (also .md and .csv)")
+    print(f"\nComparison: {relative(out / 'comparison.html')} (also .md and .csv)")
 
 
 def _expand(name: str) -> Sequence[str | Path]:

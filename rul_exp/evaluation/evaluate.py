@@ -1,53 +1,25 @@
 """Everything that a run measures, from a fitted Predictor and units it was not trained on."""
 
 import logging
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy import ndarray as Array
 
-from rul_exp.advice import forecast_table
-from rul_exp.data import Dataset, Fleet, Labels
+from rul_exp.data import Dataset, Fleet
+from rul_exp.evaluation.censored import Reference
+from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
-from rul_exp.evaluation.metrics import Metrics, by_band, confidence_intervals, prefixed, summarise
+from rul_exp.evaluation.metrics import Metrics, by_band, prefixed
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
-from rul_exp.evaluation.scores import score_rows
-from rul_exp.forecast import Forecast
 from rul_exp.predictor import Predictor
+from rul_exp.survival import kaplan_meier
 
 log = logging.getLogger(__name__)
 
-
-@dataclass
-class Judged:
-    """A forecast for some rows of a fleet, with their labels."""
-
-    fleet: Fleet
-    rows: Array
-    forecast: Forecast
-
-    @classmethod
-    def at_every_row(cls, fleet: Fleet, forecast: Forecast) -> "Judged":
-        return cls(fleet, np.arange(len(fleet.time)), forecast)
-
-    @cached_property
-    def labels(self) -> Labels:
-        return Labels.of(self.fleet, self.forecast.cap, self.rows)
-
-    @cached_property
-    def scores(self) -> pd.DataFrame:
-        return score_rows(self.forecast, self.labels)
-
-    def table(self) -> pd.DataFrame:
-        """The content of `predictions.csv`."""
-        table, labels = forecast_table(self.fleet, self.rows, self.forecast, 0.9), self.labels
-        table.insert(2, "rul_true", np.where(labels.known, labels.rul, np.nan))
-        if not labels.known.all():
-            table["rul_at_least"] = np.where(labels.known, np.nan, labels.rul)
-        return table
+# If more of the remaining lives than this outlast every record, the known ones are no fair sample.
+MOST_UNSEEN = 0.05
 
 
 @dataclass
@@ -68,10 +40,20 @@ def evaluate(
     held_out: Judged | None,
     costs: Costs,
     other_fleets: dict[str, Fleet],
+    held_out_uncalibrated: Judged | None = None,
 ) -> Evaluation:
-    """`held_out` is the calibrated forecast for the validation units, or the out-of-fold one."""
-    result = _score_test_units(predictor, dataset)
+    """`held_out` is the finished forecast for the validation units, or the out-of-fold one.
+
+    It stands in for the test units if there are none.
+    """
+    if len(dataset.test):
+        result = score_test_units(predictor, dataset)
+    else:
+        assert held_out and held_out_uncalibrated
+        result = _scored(held_out, held_out_uncalibrated, held_out)
     metrics = result.metrics
+    _warn_of_bias(result.test)
+    metrics |= prefixed("blend", predictor.blend.figures() if predictor.blend else {})
     metrics |= prefixed("calibration", predictor.calibrator.figures())
     metrics |= prefixed("fitted", _learned_values(predictor))
     # Not the model's own span: the bands name metric keys, so they must not depend on its split.
@@ -81,7 +63,7 @@ def evaluate(
         for band, figures in result.bands[name].items():
             metrics |= prefixed(f"test_by_{name}/{band}", figures)
     if held_out:
-        metrics |= prefixed("val", summarise(held_out.scores))
+        metrics |= prefixed("val", held_out.metrics())
 
     # Test units that stop short of failure cannot be followed to it; held-out units can.
     prefix, followed = ("val", held_out) if dataset.truncated_test else ("test", result.every_row)
@@ -95,32 +77,56 @@ def evaluate(
             metrics |= prefixed(f"maintenance/{policy}", row.dropna().to_dict())
 
     if other_fleets:
-        result.probes["test"] = Probe.of(predictor, dataset.test)
+        result.probes["test"] = Probe.of(predictor, result.every_row.fleet)
     for name, fleet in other_fleets.items():
         result.probes[name] = Probe.of(predictor, fleet)
         metrics |= prefixed(f"ood/{name}", separation(result.probes["test"], result.probes[name]))
     return result
 
 
-def _score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
-    fleet, calibrator = dataset.test, predictor.calibrator
-    draws = predictor.draws(fleet)
-    raw = Judged.at_every_row(fleet, predictor.pool(draws))
-    test = every_row = Judged.at_every_row(fleet, calibrator.apply(raw.forecast))
-    metrics: Metrics = {}
+def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
+    fleet, evidence = dataset.test, predictor.evidence
+    reference, features = (
+        Reference([evidence.by_age]) if evidence else None,
+        predictor.features.transform(fleet),
+    )
+
+    def judged(rows: np.ndarray) -> list[Judged]:
+        stages = predictor.stages(fleet, rows, features)
+        return [Judged(fleet, rows, forecast, reference=reference) for forecast in stages]
+
+    raw, every_row = judged(np.arange(len(fleet.time)))
+    raw, test = judged(fleet.last_rows) if dataset.truncated_test else (raw, every_row)
+    result = _scored(test, raw, every_row)
     if dataset.truncated_test:
-        raw = Judged(fleet, fleet.last_rows, predictor.pool(draws[:, fleet.last_rows]))
-        test = Judged(fleet, raw.rows, calibrator.apply(raw.forecast))
-        uncapped = score_rows(test.forecast, Labels.of(fleet, np.inf, test.rows))
-        metrics |= prefixed("test_uncapped", summarise(uncapped))
-        metrics |= prefixed("test_all", summarise(every_row.scores))
-    raw = test if calibrator.is_identity else raw
-    metrics = prefixed("test", summarise(test.scores) | confidence_intervals(test.scores)) | metrics
-    metrics |= prefixed("uncalibrated", summarise(raw.scores))
+        result.metrics |= prefixed("test_uncapped", replace(test, cap=np.inf).metrics())
+        result.metrics |= prefixed("test_all", every_row.metrics())
+    if dataset.challenge:
+        result.metrics["test/challenge_score"] = dataset.challenge(
+            test.forecast.mean, fleet.rul[test.rows]
+        )
     if dataset.exact:
-        exact = score_rows(dataset.exact(fleet, predictor.life.cap), every_row.labels)
-        metrics |= prefixed("exact", summarise(exact))
-    return Evaluation(test, raw, every_row, metrics)
+        exact = replace(every_row, forecast=dataset.exact(fleet, predictor.life.cap))
+        result.metrics |= prefixed("exact", exact.metrics())
+    return result
+
+
+def _scored(test: Judged, raw: Judged, every_row: Judged) -> Evaluation:
+    raw = test if raw.forecast is test.forecast else raw
+    metrics = prefixed("test", test.metrics(intervals=True))
+    return Evaluation(test, raw, every_row, metrics | prefixed("uncalibrated", raw.metrics()))
+
+
+def _warn_of_bias(test: Judged) -> None:
+    fleet, cap = test.fleet, test.labels.cap
+    spans = fleet.end - fleet.entry
+    unseen = np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1]
+    if unseen > MOST_UNSEEN and not test.labels.known.all() and cap > spans.max() / 2:
+        log.warning(
+            "About %.0f%% of lives outlast the records. rmse, crps, picp and the like see only the "
+            "short ones, and so favour forecasts that are too short. Go by brier and skill.",
+            100 * unseen,
+        )
 
 
 def _learned_values(predictor: Predictor) -> Metrics:
@@ -137,6 +143,6 @@ def _replay(held_out: Judged, followed: Judged, costs: Costs) -> pd.DataFrame | 
     else:
         pairs = [(tuning, Replay.of(followed.fleet, followed.forecast))]
     if min(len(replay.life) for pair in pairs for replay in pair) == 0:
-        log.warning("No maintenance replay: it needs failed units both to tune on and to score.")
+        log.warning("No maintenance replay: it needs units both to tune on and to score.")
         return None
     return compare_policies(pairs, costs)

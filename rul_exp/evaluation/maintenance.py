@@ -1,4 +1,4 @@
-"""What a forecast is worth: run-to-failure units replayed under replacement policies."""
+"""What a forecast is worth: held-out units replayed under replacement policies."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.data import Fleet, Labels
+from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Forecast
 from rul_exp.parts import NonNegative, Positive
 
 THRESHOLDS = 200
+# Of hundreds of settings, the best looks like a saving by chance. A real one is this many standard
+# errors.
+LEAST_EVIDENCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,32 +33,44 @@ class Costs:
 
 @dataclass(frozen=True)
 class Replay:
-    """Failed units, each with two alarm signals (2, rows): the lowest mean so far, and the
-    lowest lower bound. A point forecast has its mean for both."""
+    """Units, each with two alarm signals (2, rows): the lowest mean so far, and the lowest lower
+    bound. A point forecast has its mean for both. Times count from a unit's first row."""
 
     times: list[Array]
     signals: list[Array]
-    life: Array
-    weight: Array  #: stands in for the censored units, which cannot be replayed
+    life: Array  #: to the failure, or to the end of the record
+    weight: Array
+    failed: Array | bool = True
+    entry: Array | float = 0.0  #: the age at the first row
 
     @classmethod
     def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
         bounds = forecast.interval(0.9)
         signals = np.stack([forecast.mean, forecast.mean if bounds is None else bounds[0]])
-        failed = np.flatnonzero(fleet.failed)
-        rows = [slice(fleet.first_rows[unit], fleet.last_rows[unit] + 1) for unit in failed]
+        # A unit that was new at about its first row is credited with its whole age.
+        start = np.where(fleet.entry <= fleet.step, 0, fleet.entry)
         return cls(
-            [fleet.time[r] for r in rows],
-            [np.minimum.accumulate(signals[:, r], axis=1) for r in rows],
-            fleet.end[failed],
-            Labels.of(fleet, np.inf, fleet.first_rows[failed]).weight,
+            np.split(fleet.time - start[fleet.unit_of_row], fleet.first_rows[1:]),
+            [np.minimum.accumulate(s, axis=1) for s in np.split(signals, fleet.first_rows[1:], 1)],
+            fleet.end - start,
+            np.ones(len(fleet)),
+            fleet.failed,
+            start,
         )
 
     def take(self, units: slice) -> "Replay":
-        return Replay(self.times[units], self.signals[units], self.life[units], self.weight[units])
+        failed, entry = (
+            np.broadcast_to(v, self.life.shape)[units] for v in (self.failed, self.entry)
+        )
+        times, signals = self.times[units], self.signals[units]
+        return Replay(times, signals, self.life[units], self.weight[units], failed, entry)
+
+    def at_age(self, ages: Array) -> Array:
+        """(K, U) when each unit reaches each age. One that is older is replaced at once."""
+        return np.maximum(ages[:, None] - self.entry, np.zeros(len(self.life)))
 
     def alarms(self, which: int, thresholds: Array) -> Array:
-        """(K, U) the age at which that signal first reaches each threshold; inf if never."""
+        """(K, U) when that signal first reaches each threshold; inf if never."""
         ages = [
             np.append(time, np.inf)[np.searchsorted(-signal[which], -thresholds)]
             for time, signal in zip(self.times, self.signals, strict=True)
@@ -63,17 +78,20 @@ class Replay:
         return np.transpose(ages)
 
 
-def outcome(replaced: Array, life: Array, weight: Array, costs: Costs) -> dict[str, Array]:
-    """For replacement ages (..., U). A unit fails unless it is replaced before its failure.
+def outcome(
+    replaced: Array, life: Array, weight: Array, costs: Costs, failed: Array | bool = True
+) -> dict[str, Array]:
+    """For replacement times (..., U). The cost rate is total cost over total time in service.
 
-    The cost rate is total cost over total time in service (the renewal-reward theorem).
+    A unit that is replaced before its record ends costs a planned replacement. Otherwise it costs a
+    failure if it failed, and nothing if it is still running; its time counts all the same.
     """
-    fails, served = replaced >= life, np.minimum(replaced, life)
-    cost = np.where(fails, costs.failure_cost, costs.planned_cost)
+    cost, served = _cost_and_service(replaced, life, costs, failed)
+    unused, known = np.where(np.isclose(served, life), 0, life - served), weight * failed
     return {
         "cost_rate": cost @ weight / np.maximum(served @ weight, 1e-12),
-        "failures": fails.sum(axis=-1),
-        "life_unused": np.where(np.isclose(served, life), 0, life - served) @ weight / weight.sum(),
+        "failures": ((replaced >= life) & failed).sum(axis=-1),
+        "life_unused": unused @ known / max(known.sum(), 1e-12),
     }
 
 
@@ -81,18 +99,30 @@ def choose(replay: Replay, costs: Costs) -> tuple[int, float, float]:
     """The signal, its threshold, and the fixed age with the lowest cost rate on these units.
 
     The very cheapest setting lies just short of a failure of these particular units. So each policy
-    takes the cheapest after averaging over neighbouring settings.
+    takes the cheapest after averaging over neighbouring settings. If that saves nothing beyond
+    chance, the policy never replaces: the threshold is -inf, or the age inf.
     """
-    thresholds = np.linspace(0, max(signal.max() for signal in replay.signals), THRESHOLDS)
-    ages = np.linspace(0, 1.02 * replay.life.max(), THRESHOLDS + 1)[1:]
+    oldest = np.max(replay.life + replay.entry)
+    ages = np.linspace(0, 1.02 * oldest, THRESHOLDS + 1)[1:]
+    # Where most units outlive their records, means far exceed lower bounds, and need their own.
+    tops = np.max([signal[:, 0] for signal in replay.signals], axis=0)
+    tops = tops if tops[0] > 3 * tops[1] else np.full(2, tops.max())
+    thresholds = np.linspace(0, tops, THRESHOLDS).T
 
-    def smoothed_rates(replaced: Array) -> Array:
-        rates = outcome(replaced, replay.life, replay.weight, costs)["cost_rate"]
-        return np.convolve(np.pad(rates, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
+    def best(replaced: Array) -> tuple[float, int]:
+        rates = outcome(replaced, replay.life, replay.weight, costs, replay.failed)["cost_rate"]
+        smooth = np.convolve(np.pad(rates, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
+        index = int(smooth.argmin())
+        return (smooth[index] if _saves(replaced[index], replay, costs) else np.inf), index
 
-    rates = [smoothed_rates(replay.alarms(which, thresholds) + costs.lead_time) for which in (0, 1)]
-    which, index = divmod(int(np.argmin(rates)), THRESHOLDS)
-    return which, float(thresholds[index]), float(ages[smoothed_rates(ages[:, None]).argmin()])
+    found = [best(replay.alarms(w, thresholds[w]) + costs.lead_time) for w in (0, 1)]
+    which = int(found[1][0] < found[0][0])
+    (rate, index), (rate_by_age, place) = found[which], best(replay.at_age(ages))
+    return (
+        which,
+        float(thresholds[which, index]) if rate < np.inf else -np.inf,
+        float(ages[place]) if rate_by_age < np.inf else np.inf,
+    )
 
 
 def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.DataFrame:
@@ -101,20 +131,40 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
     for tuning, scored in pairs:
         which, threshold, age = choose(tuning, costs)
         by_forecast.append(scored.alarms(which, np.array([threshold]))[0] + costs.lead_time)
-        by_age.append(np.full(len(scored.life), age))
-        settings.append((threshold, age, which))
+        by_age.append(scored.at_age(np.array([age]))[0])
+        never = 1.02 * np.max(tuning.life + tuning.entry)
+        settings.append((max(threshold, 0), min(age, never), which))
     life = np.concatenate([scored.life for _, scored in pairs])
     weight = np.concatenate([scored.weight for _, scored in pairs])
+    failed = np.concatenate([np.broadcast_to(s.failed, s.life.shape) for _, s in pairs])
     policies = {
         "run_to_failure": life,
         "fixed_age": np.concatenate(by_age),
         "forecast": np.concatenate(by_forecast),
-        "perfect": np.nextafter(life, 0),
+        "perfect": np.where(failed, np.nextafter(life, -1), life),
     }
     table = pd.DataFrame(
-        {name: outcome(at, life, weight, costs) for name, at in policies.items()}
+        {name: outcome(at, life, weight, costs, failed) for name, at in policies.items()}
     ).T
     *limits, on_lower = np.mean(settings, axis=0)
     table.loc[["forecast", "fixed_age"], "threshold"] = limits
     table.loc["forecast", "on_lower_bound"] = on_lower
     return table.assign(units=len(life)).astype(float)
+
+
+def _cost_and_service(
+    replaced: Array, life: Array, costs: Costs, failed: Array | bool
+) -> tuple[Array, Array]:
+    cost = np.where(replaced < life, costs.planned_cost, costs.failure_cost * np.asarray(failed))
+    return cost, np.minimum(replaced, life)
+
+
+def _saves(replaced: Array, replay: Replay, costs: Costs) -> bool:
+    """Whether replacing at these times (U,) clearly beats running to failure (delta method)."""
+    rates, influences = [], []
+    for at in (replaced, replay.life):
+        cost, served = _cost_and_service(at, replay.life, costs, replay.failed)
+        total = max(served.sum(), 1e-12)
+        rates.append(cost.sum() / total)
+        influences.append((cost - rates[-1] * served) / total)
+    return rates[1] - rates[0] > LEAST_EVIDENCE * np.linalg.norm(influences[1] - influences[0])

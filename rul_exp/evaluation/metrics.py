@@ -93,6 +93,13 @@ def resampled(totals: pd.DataFrame, counts: Array) -> pd.DataFrame:
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
 
+def resampled_sums(totals: pd.DataFrame) -> pd.DataFrame:
+    """The sums over `RESAMPLES` resamples of the units, in batches that bound the memory."""
+    rng, n = np.random.default_rng(0), len(totals)
+    counts = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES // 10) for _ in range(10))
+    return pd.DataFrame(np.vstack([c @ totals.to_numpy() for c in counts]), columns=totals.columns)
+
+
 def bootstrap_counts(n_units: int, seed: int = 0) -> Array:
     return np.random.default_rng(seed).multinomial(
         n_units, np.full(n_units, 1 / n_units), RESAMPLES

@@ -32,18 +32,23 @@ def crps_and_variance(forecast: Distribution, rul: Array) -> tuple[Array, Array]
 
     The range is split at r, where the integrand jumps. With S = 1 - F,
     E(R - r)^2 = 2 integral below r of (r - x) F + 2 integral above r of (x - r) S.
+    The nodes are even in asinh(|x - r| / spread), so that a heavy tail does not take them all.
     """
     low, high = forecast.quantile(TAIL), forecast.quantile(1 - TAIL)
+    spread = forecast.quantile(0.9) - forecast.quantile(0.1) + abs(rul - forecast.quantile(0.5))
+    spread += 1e-3 * (high - low).clip(max=rul.max(initial=0)) + 1e-12
     split = np.clip(rul, low, high)
     crps, first, second = np.abs(rul - split), np.zeros_like(split), np.zeros_like(split)
     for end in (low, high):
+        stretch = np.arcsinh((end - split) / spread)
         for node, weight in zip((NODES + 1) / 2, NODE_WEIGHTS / 2, strict=True):
-            offset = node * (end - split)
+            offset = spread * np.sinh(node * stretch)
+            step = weight * stretch * np.hypot(spread, offset)
             below = forecast.unclipped_cdf(split + offset)
             tail = below if end is low else 1 - below
-            crps += weight * np.abs(end - split) * tail**2
-            first += weight * (end - split) * tail
-            second += weight * (end - split) * 2 * offset * tail
+            crps += np.abs(step) * tail**2
+            first += step * tail
+            second += step * 2 * offset * tail
     return crps, np.maximum(second - first**2, 0)
 
 

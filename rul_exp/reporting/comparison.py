@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.errors import UsageError, suggest
-from rul_exp.evaluation.metrics import Metrics, bootstrap_counts, resampled
+from rul_exp.evaluation.metrics import Metrics
 from rul_exp.options import GROUPS
 from rul_exp.record import Record
+from rul_exp.reporting.csv import FORMULA
+from rul_exp.reporting.paired import Totals, paired_difference, pooled
 
 METRICS = ["val/rmse", "test/rmse", "test/crps", "test/picp_90", "test/width_90", "test/ece"]
-REPLICATES = ("seed", "data.split_seed")
-PAIRED = ("rmse", "crps")
+CENSORED_METRICS = [
+    "val/brier",
+    "test/skill",
+    "test/brier",
+    "test/log_likelihood",
+    "test/concordance",
+]
+REPLICATES = ("seed", "data.split_seed", "data.test_fold")
+PAIRED = ("brier", "rmse", "crps")
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,27 @@ class Result:
             ]
         except (OSError, ValueError) as error:
             raise UsageError(f"The results in {folder} are damaged: {error}") from None
-        return cls(record, *files)
+        metrics, details = files
+        if "units" not in details:
+            details["units"] = _scored_units(folder)
+        return cls(record, metrics, details)
+
+    def totals(self, metric: str) -> Totals | None:
+        """By unit name, the sum behind a metric and its weight; None if the run lacks it."""
+        if metric == "brier":
+            sums, units = (self.details.get(f"brier_{key}") for key in ("totals", "units"))
+            weight = "count"
+        else:
+            sums, units, weight = self.details["unit_totals"], self.details["units"], "weight"
+        if not (sums and sums.get(metric)):
+            return None
+        return pd.DataFrame({"sum": sums[metric], "weight": sums[weight]}, index=units)
+
+    @property
+    def split(self) -> object:
+        """The same for runs on one task, and for the folds of one cross-validation."""
+        params = self.record.params
+        return self.task if params.get("data.test_fold") is None else params["data.split_seed"]
 
     @property
     def settings(self) -> dict[str, str]:
@@ -65,7 +94,10 @@ class Comparison:
             settings = result.settings
             label = " ".join(f"{key}={settings[key]}" for key in keys if key in settings)
             groups.setdefault(label or ("the rest" if keys else "all"), []).append(result)
-        return cls(groups, metrics or [key for key in METRICS if key in available])
+        censored = any(result.record.protocol["censored_units"] for result in results)
+        usual = CENSORED_METRICS + METRICS[1:4] if censored else [*METRICS, "test/skill"]
+        usual = usual if usual[0] in available else METRICS
+        return cls(groups, metrics or [key for key in usual if key in available])
 
     def summary(self) -> pd.DataFrame:
         """Per group, the mean of each metric and its standard deviation over the runs."""
@@ -78,27 +110,34 @@ class Comparison:
             rows.append(row)
         return pd.DataFrame(rows)
 
-    def differences(self) -> pd.DataFrame:
-        """Each group minus the first that shares a task with it, with a 95% bootstrap interval.
+    def cross_validated(self) -> pd.DataFrame:
+        """For each group that has folds, its metrics with the test units of all folds pooled."""
+        rows = []
+        for label, results in self.groups.items():
+            folds = {r.record.params.get("data.test_fold") for r in results} - {None}
+            if folds:
+                row: dict[str, Any] = {"group": label, "folds": len(folds)}
+                for name in PAIRED:
+                    if splits := _splits(results, name):
+                        row[f"pooled_{name}"] = np.mean([pooled(t, name) for t in splits.values()])
+                rows.append(row)
+        return pd.DataFrame(rows, columns=None if rows else ["group"])
 
-        Both are scored on the same resample of test units. Runs on one task are averaged first,
-        and tasks (the splits of different seeds) are resampled independently.
-        """
+    def differences(self) -> pd.DataFrame:
+        """Each group minus the first that shares a task with it, with a 95% interval."""
         rows, labels = [], list(self.groups)
         for index, label in enumerate(labels):
             reference = next((r for r in labels[:index] if self._shared_tasks(label, r)), None)
             if reference is None:
                 continue
-            gaps = []
-            for seed, task in enumerate(self._shared_tasks(label, reference)):
-                gaps.append(
-                    self._resample(label, task, seed) - self._resample(reference, task, seed)
-                )
-            gap = sum(gaps[1:], gaps[0]) / len(gaps)
+            shared = self._shared_tasks(label, reference)
+            sides = [[r for r in self.groups[g] if r.task in shared] for g in (label, reference)]
             row: dict[str, Any] = {"group": label, "against": reference}
-            for name in gap.filter(PAIRED).dropna(axis=1):
-                low, high = gap[name][1:].quantile([0.025, 0.975])
-                row |= {f"d_{name}": gap[name][0], f"d_{name}_low": low, f"d_{name}_high": high}
+            for name in PAIRED:
+                ours, theirs = (_splits(side, name) for side in sides)
+                if pairs := [(ours[split], theirs[split]) for split in ours if split in theirs]:
+                    gap, low, high = paired_difference(pairs, name)
+                    row |= {f"d_{name}": gap, f"d_{name}_low": low, f"d_{name}_high": high}
             rows.append(row)
         return pd.DataFrame(rows, columns=None if rows else ["group"])
 
@@ -112,20 +151,35 @@ class Comparison:
             )
         if len({frozenset(r.task[0] for r in results) for results in self.groups.values()}) > 1:
             found.append("The protocols differ in data or split: the test units are not the same.")
+        if any(r.record.protocol["censored_units"] for rs in self.groups.values() for r in rs):
+            found.append(
+                "Some units are censored. rmse, crps and picp see only the lives that ended, and "
+                "can prefer the worse model. Go by brier or skill."
+            )
         return found
 
     def _shared_tasks(self, first: str, second: str) -> list[tuple[str, float | None]]:
         theirs = {result.task for result in self.groups[second]}
         return list(dict.fromkeys(r.task for r in self.groups[first] if r.task in theirs))
 
-    def _resample(self, label: str, task: tuple[str, float | None], seed: int) -> pd.DataFrame:
-        """Row 0 holds the metrics themselves, and each further row those of one resample."""
-        totals = [
-            pd.DataFrame(r.details["unit_totals"]) for r in self.groups[label] if r.task == task
-        ]
-        counts = np.vstack([np.ones(len(totals[0])), bootstrap_counts(len(totals[0]), seed)])
-        runs = [resampled(run, counts) for run in totals]
-        return sum(runs[1:], runs[0]) / len(runs)
+
+def _splits(results: list[Result], metric: str) -> dict[object, Totals]:
+    """The totals of each split. Runs that repeat it are averaged, and its folds put together."""
+    found: dict[object, list[Totals]] = {}
+    for result in results:
+        if (totals := result.totals(metric)) is not None:
+            found.setdefault(result.split, []).append(totals)
+    return {split: pd.concat(parts).groupby(level=0).mean() for split, parts in found.items()}
+
+
+def _scored_units(folder: Path) -> list[str]:
+    """Release 0.1 kept the totals of each unit without its name, in the order of this file."""
+    try:
+        table = pd.read_csv(folder / "predictions.csv", dtype=str, keep_default_na=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"The results in {folder} are damaged: {error}") from None
+    names = table.loc[table["rul_true"] != "", "unit"].drop_duplicates()
+    return list(names.str.replace(f"^'({FORMULA})", r"\1", regex=True))
 
 
 def _telling_keys(results: list[Result]) -> list[str]:

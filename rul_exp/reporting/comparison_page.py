@@ -21,7 +21,9 @@ log = logging.getLogger(__name__)
 def write_comparison(comparison: Comparison, folder: Path) -> str:
     """Write `comparison.csv`, `.md` and `.html`, and return the tables as text."""
     summary, differences = comparison.summary(), comparison.differences()
-    write_csv(summary.merge(differences, on="group", how="left"), folder / "comparison.csv")
+    folded = comparison.cross_validated()
+    whole = summary.merge(differences, on="group", how="left").merge(folded, on="group", how="left")
+    write_csv(whole, folder / "comparison.csv")
     notes = comparison.warnings()
     for note in notes:
         log.warning(note)
@@ -37,13 +39,16 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
         )
         means[key] = summary[key].map(number) + spreads
     tables = {"Mean ± standard deviation over seeds": means}
+    if len(folded):
+        shown = folded.set_index("group").map(number).reset_index()
+        tables["Cross-validation, pooled over the units of all folds"] = shown
     if len(differences):
         gaps = differences[["group", "against"]].copy()
         for name in [name for name in PAIRED if f"d_{name}" in differences]:
             gap, low, high = (differences[f"d_{name}{end}"] for end in ("", "_low", "_high"))
             text = gap.map(number) + " (" + low.map(number) + " to " + high.map(number) + ")"
             gaps[f"test/{name}"] = text.mask(gap.isna(), "-")
-        tables["Paired differences, with 95% bootstrap intervals over test units"] = gaps
+        tables["Paired differences, with 95% intervals over test units"] = gaps
 
     sections = [f"## {heading}\n\n{markdown(table)}" for heading, table in tables.items()]
     write_text(folder / "comparison.md", "\n\n".join([lead, *notes, *sections]) + "\n")

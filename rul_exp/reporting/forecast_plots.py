@@ -24,10 +24,20 @@ def reliability_plot(path: Path, result: Evaluation) -> None:
             draw_reliability(axes, curves, ECE_LEVELS)
 
 
+def failures(path: Path, counts: pd.DataFrame, time_unit: str) -> None:
+    with figure(path, size=(4.2, 4.0)) as (axes,):
+        axes.plot(counts["predicted"], color=BLUE, label="predicted")
+        axes.plot(counts["observed"], ".", color="black", label="observed, allowing for censoring")
+        axes.set(xlabel=f"Horizon ({time_unit})", ylabel="Failures among the test units")
+        axes.set(title="Failures within a horizon", xlim=(0, None), ylim=(0, None))
+        axes.legend(loc="upper left", fontsize=8)
+
+
 def trajectories(path: Path, table: pd.DataFrame, time_unit: str) -> None:
     """Six test units that are followed close to failure, from short-lived to long-lived."""
     units = table.groupby("unit", sort=False)["rul_true"].agg(["min", "size"])
-    near = units[units["min"] <= units["min"].quantile(0.3)].sort_values("size")
+    ended = units[units["min"] <= units["min"].quantile(0.3)]
+    near = (ended if len(ended) else units).sort_values("size")
     chosen = [part[len(part) // 2] for part in np.array_split(list(near.index), min(len(near), 6))]
     columns = min(len(chosen), 3)
     with figure(path, columns, -(-len(chosen) // 3), size=(3.2, 2.5)) as panels:

@@ -1,6 +1,5 @@
 """A run for people: its page, and the lines that it ends with."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +7,19 @@ import pandas as pd
 
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
-from rul_exp.record import Record
+from rul_exp.record import Record, relative
 from rul_exp.reporting.page import number, write_page
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
+# On a censored fleet these come first, since the others see only the lives that ended.
+FAIR = (
+    "skill",
+    "brier",
+    "log_likelihood",
+    "concordance",
+    "failures_predicted",
+    "failures_observed",
+)
 SETS = ("test", "uncalibrated", "exact", "val", "test_all", "test_uncapped")
 BRIEF_SETS = SETS[:4]
 
@@ -19,7 +27,15 @@ BRIEF_SETS = SETS[:4]
 def write_report(
     path: Path, record: Record, result: Evaluation, notes: list[str], plots: list[Path]
 ) -> None:
-    tables = {"Metrics": overview(result.metrics, SETS)}
+    tables = {"Metrics": overview(result.metrics, SETS, record.protocol)}
+    if members := blend_members(result.metrics):
+        tables["Members of the blend, with their out-of-fold Brier scores"] = _grid(
+            members, "member"
+        )
+    if result.test.survival:
+        counts = result.test.survival.by_horizon.iloc[1::3].rename(index=number)
+        within = f"within ({record.protocol['time_unit']})"
+        tables["Failures among the test units"] = _grid(counts.to_dict("index"), within)
     for name, bands in result.bands.items():
         tables[f"Test error by {name} RUL"] = _grid(bands, record.protocol["time_unit"])
     if result.policies is not None:
@@ -32,16 +48,44 @@ def write_report(
         "Every metric": _pairs({key: number(value) for key, value in result.metrics.items()}),
         "Config": _pairs(record.params),
     }
-    write_page(path, record.name, lead(record), notes, tables, plots, appendix)
+    opening = f"{verdict(result.metrics)} {lead(record)}".strip()
+    write_page(path, record.name, opening, notes, tables, plots, appendix)
 
 
 def print_summary(folder: Path, record: Record, metrics: Metrics) -> None:
-    print(f"\n{record.name}\n{lead(record)}\n")
-    print(overview(metrics, BRIEF_SETS).to_string(index=False))
+    print(f"\n{record.name}\n{verdict(metrics)}\n{lead(record)}\n")
+    print(overview(metrics, BRIEF_SETS, record.protocol).to_string(index=False))
     for key in [key for key in metrics if key.startswith("ood/") and key.endswith("/auroc")]:
         print(f"{key} {metrics[key]:.3f}")
-    print(f"\nReport: {os.path.relpath(folder / 'report.html')}")
+    print(f"\nReport: {relative(folder / 'report.html')}")
     print(f"MLflow: run {record.run_id} (rul-exp ui)")
+
+
+def verdict(metrics: Metrics) -> str:
+    """One sentence on whether the readings are worth having."""
+    skill, low, high = (metrics.get(f"test/skill{end}") for end in ("", "_ci_low", "_ci_high"))
+    if skill is None:
+        return "These test units cannot show whether the forecasts beat age alone."
+
+    def change(ratio: float) -> str:
+        return f"{abs(1 - ratio):.0%} {'less' if ratio <= 1 else 'more'}"
+
+    found = f"{change(skill)} error than forecasts from age alone"
+    if low is None or high is None:
+        return f"On its one test unit the model has {found}, which is too little to judge by."
+    found += f" (95% interval: {change(high)} to {change(low)})"
+    if metrics.get("blend/age/weight") == 1:
+        return f"The readings add nothing to age alone, so the model ignores them: it has {found}."
+    if high < 1:
+        return f"The model beats age alone: on units it had not seen, it has {found}."
+    if low > 1:
+        return f"The readings add nothing here, and the model does worse: it has {found}."
+    return f"The readings add nothing that these test units can show: the model has {found}."
+
+
+def blend_members(metrics: Metrics) -> dict[str, Metrics]:
+    names = [key.split("/")[1] for key in metrics if key.startswith("blend/")]
+    return {name: _under(f"blend/{name}", metrics) for name in names}
 
 
 def lead(record: Record) -> str:
@@ -56,10 +100,15 @@ def lead(record: Record) -> str:
     return " ".join(filter(None, sentences))
 
 
-def overview(metrics: Metrics, sets: tuple[str, ...]) -> pd.DataFrame:
+def overview(
+    metrics: Metrics, sets: tuple[str, ...], protocol: dict[str, Any] | None = None
+) -> pd.DataFrame:
+    protocol = protocol or {}
+    usual = [name for name in SHOWN if name != "score" or protocol.get("nasa_score", True)]
+    shown = [*FAIR, *usual] if protocol.get("censored_units") else [*usual, *FAIR[:2]]
     present = [name for name in sets if f"{name}/n" in metrics]
     rows = []
-    for metric in SHOWN:
+    for metric in shown:
         values = {name: metrics.get(f"{name}/{metric}") for name in present}
         low, high = (metrics.get(f"test/{metric}_ci_{side}") for side in ("low", "high"))
         interval = "" if low is None else f"{number(low)} to {number(high)}"

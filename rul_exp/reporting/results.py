@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rul_exp.advice import Question
 from rul_exp.atomic import write_json
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
@@ -25,11 +26,18 @@ def write_results(
     notes: list[str],
 ) -> None:
     scores, table = result.test.scores, result.test.table()
-    write_csv(table, folder / "predictions.csv")
+    test = result.test
+    novel = predictor.novelty.is_novel(predictor.features.transform(test.fleet)[test.rows])
+    caveats = predictor.caveats(test.fleet, test.rows, test.forecast, Question(), novel)
+    write_csv(table.assign(caveat=caveats), folder / "predictions.csv")
+    totals = unit_totals(scores)
     details = {
         "curves": curves,
-        "reliability": reliability(scores).tolist() if "crps" in scores else None,
-        "unit_totals": unit_totals(scores).to_dict("list"),
+        "reliability": reliability(scores).tolist() if "crps" in scores and len(scores) else None,
+        "unit_totals": totals.to_dict("list"),
+        "units": test.fleet.units[totals.index].tolist(),
+        "brier_totals": test.survival and test.survival.totals.to_dict("list"),
+        "brier_units": test.survival and test.fleet.units[test.survival.totals.index].tolist(),
     }
     write_json(folder / "details.json", details)
     write_json(folder / "metrics.json", result.metrics)
@@ -56,9 +64,12 @@ def _draw(
 
     every_row = table if result.every_row is result.test else result.every_row.table()
     forecast_plots.trajectories(at("trajectories"), every_row, unit)
-    forecast_plots.sorted_by_rul(at("sorted_by_rul"), table, unit)
-    forecast_plots.reliability_plot(at("reliability"), result)
-    forecast_plots.uncertainty_parts(at("uncertainty"), every_row, unit)
+    if result.test.survival:
+        forecast_plots.failures(at("failures"), result.test.survival.by_horizon, unit)
+    if len(result.test.scores):
+        forecast_plots.sorted_by_rul(at("sorted_by_rul"), table, unit)
+        forecast_plots.reliability_plot(at("reliability"), result)
+        forecast_plots.uncertainty_parts(at("uncertainty"), every_row, unit)
     if result.prognostics is not None and len(result.prognostics):
         forecast_plots.alpha_lambda(at("alpha_lambda"), result.prognostics, unit)
     if result.policies is not None:

@@ -62,15 +62,17 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
     units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
     checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
+    rows, tested = "the last row" if dataset.truncated_test else "every row", len(dataset.test)
     return {
         "units": f"{', '.join(units)} and {len(dataset.test)} test units",
         "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
         "cap": plan.cap if math.isfinite(plan.cap) else None,
         "time_unit": dataset.schema.time_unit,
-        "scored": f"{'the last row' if dataset.truncated_test else 'every row'} of each test unit",
+        "scored": f"{rows} of each {'test unit' if tested else 'unit, while held out'}",
+        "nasa_score": dataset.nasa_score,
         "simulated": dataset.simulated,
         "device": plan.hardware.device.type,
         "threads": torch.get_num_threads(),
         "data_checksum": hashlib.sha256(checksums.encode()).hexdigest(),
-        "test_checksum": dataset.test.checksum,
+        "test_checksum": (dataset.test if tested else dataset.train).checksum,
     }

@@ -1,0 +1,146 @@
+"""The metrics that stay right when most units have not failed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.brier import Outcomes
+from rul_exp.data import Fleet, Labels
+from rul_exp.data.fleet import evenly
+from rul_exp.evaluation.metrics import Metrics, resampled_sums
+from rul_exp.forecast import Distribution, Forecast
+from rul_exp.survival import Steps
+
+# Every k-th row of each unit is scored, for about this many in all or ten a unit.
+ROWS, ROWS_PER_UNIT = 6000, 10
+# Concordance compares at most this many failing rows with that many others.
+PAIRS = (1500, 6000)
+# One outcome that a forecast ruled out costs this much, and not an infinite loss.
+LEAST_PROBABILITY = 1e-9
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The forecast of age alone: `curves[which[u]]` is the survival curve for unit u."""
+
+    curves: list[Steps]
+    which: Array | None = None
+
+    def p_failure(self, unit: Array, age: Array, horizons: Array) -> Array:
+        which = np.zeros(len(unit), dtype=int) if self.which is None else self.which[unit]
+        p = np.empty((len(unit), len(horizons)))
+        for k, alive in enumerate(self.curves):
+            now = age[which == k, None]
+            p[which == k] = 1 - alive.at(now + horizons) / alive.at(now)
+        return p
+
+
+@dataclass(frozen=True)
+class SurvivalScores:
+    #: By unit: `count`, and the sums `brier` and `by_age` of `Outcomes.losses`.
+    totals: pd.DataFrame
+    #: By horizon: the `predicted` and `observed` failures among the units, from a typical row.
+    by_horizon: pd.DataFrame
+    others: Metrics
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Fleet,
+        rows: Array,
+        forecast: Forecast,
+        labels: Labels,
+        reference: Reference | None,
+    ) -> "SurvivalScores | None":
+        """None if no row lies before its unit's end, or nothing can be known of those that do."""
+        scored = scored_rows(fleet, rows)
+        if not len(scored):
+            return None
+        outcomes, unit = Outcomes.of(fleet, rows[scored], labels.cap), labels.unit[scored]
+        if not outcomes.weight.any():
+            return None
+        p = np.column_stack([p_failure(forecast, h)[scored] for h in outcomes.horizons])
+        terms = {"count": outcomes.counts.sum(axis=1), "brier": outcomes.losses(p)}
+        if reference:
+            by_age = reference.p_failure(unit, fleet.time[rows[scored]], outcomes.horizons)
+            terms["by_age"] = outcomes.losses(by_age)
+
+        counts = outcomes.counts.sum(axis=0)
+        shares = {"predicted": outcomes.counts * p, "observed": outcomes.weight * outcomes.failed}
+        by_horizon = pd.DataFrame(
+            {
+                name: len(fleet) * v.sum(axis=0) / np.maximum(counts, 1)
+                for name, v in shares.items()
+            },
+            index=outcomes.horizons,
+        )
+        risk = p.sum(axis=1) - 1e-9 * forecast.mean[scored] / outcomes.horizons[-1]
+        others = {"concordance": concordance(risk, labels.rul[scored], labels.exact[scored], unit)}
+        if isinstance(forecast, Distribution):
+            others["log_likelihood"] = log_likelihood(forecast, labels, fleet.step)[scored].mean()
+        return cls(pd.DataFrame(terms).groupby(unit).sum(), by_horizon[counts > 0], others)
+
+    def metrics(self) -> Metrics:
+        metrics = _ratios(self.totals.sum().to_frame().T).iloc[0].to_dict() | self.others
+        longest = self.by_horizon.iloc[-1]
+        metrics |= {f"failures_{name}": count for name, count in longest.items()}
+        metrics["failures_horizon"] = longest.name
+        return {name: float(value) for name, value in metrics.items() if math.isfinite(value)}
+
+    def confidence_intervals(self) -> Metrics:
+        """95% percentile bootstrap over units."""
+        if len(self.totals) < 2:
+            return {}
+        ratios = _ratios(resampled_sums(self.totals)).replace(np.inf, np.nan)
+        bounds = ratios.quantile([0.025, 0.975]).dropna(axis=1)
+        return {
+            f"{name}_ci_{side}": float(value)
+            for name in bounds
+            for side, value in zip(("low", "high"), bounds[name], strict=True)
+        }
+
+
+def scored_rows(fleet: Fleet, rows: Array) -> Array:
+    """Places in `rows`. The choice depends on a unit's past alone, and leaves out its end."""
+    stride = -(-len(rows) // max(ROWS, ROWS_PER_UNIT * len(fleet)))
+    return np.flatnonzero((fleet.position[rows] % stride == 0) & (fleet.rul[rows] > 0))
+
+
+def p_failure(forecast: Forecast, horizon: float) -> Array:
+    """A point or an interval is taken as certain of its mean."""
+    if isinstance(forecast, Distribution):
+        return forecast.cdf(horizon)
+    return 1.0 * (forecast.mean <= horizon)
+
+
+def log_likelihood(forecast: Distribution, labels: Labels, step: float) -> Array:
+    """(N,) log P(R > r) for a bound; for a failure, the log of the mean density within a step.
+
+    Times are known only to a step, and this way a forecast needs no density of its own.
+    """
+    low = np.maximum(labels.rul - step / 2, 0)
+    near = forecast.unclipped_cdf(low + step) - forecast.cdf_below(low)
+    chance = np.where(labels.exact, near, 1 - forecast.cdf_below(labels.rul))
+    return np.log(np.maximum(chance, LEAST_PROBABILITY)) - labels.exact * np.log(step)
+
+
+def concordance(risk: Array, rul: Array, exact: Array, unit: Array) -> float:
+    """Harrell's C: of two rows of different units, how often the first to fail had more risk."""
+    first = evenly(np.flatnonzero(exact), PAIRS[0])[:, None]
+    other = evenly(np.arange(len(rul)), PAIRS[1])
+    outlives = (rul[other] > rul[first]) | (rul[other] == rul[first]) & ~exact[other]
+    pairs = outlives & (unit[other] != unit[first])
+    if not pairs.any():
+        return math.nan
+    higher, tied = risk[first] > risk[other], risk[first] == risk[other]
+    return float(
+        (np.count_nonzero(higher & pairs) + np.count_nonzero(tied & pairs) / 2) / pairs.sum()
+    )
+
+
+def _ratios(sums: pd.DataFrame) -> pd.DataFrame:
+    ratios = pd.DataFrame({"brier": sums["brier"] / sums["count"]})
+    return ratios.assign(skill=sums["brier"] / sums["by_age"]) if "by_age" in sums else ratios

@@ -1,0 +1,59 @@
+"""A forecast beside what became of its rows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.advice import forecast_table
+from rul_exp.data import Fleet, Labels
+from rul_exp.evaluation.censored import Reference, SurvivalScores
+from rul_exp.evaluation.metrics import Metrics, confidence_intervals, summarise
+from rul_exp.evaluation.scores import score_rows
+from rul_exp.forecast import Forecast
+
+
+@dataclass
+class Judged:
+    """A forecast for some rows of a fleet, with their labels."""
+
+    fleet: Fleet
+    rows: Array
+    forecast: Forecast
+    #: Age alone, from units other than these. Without it there is no `skill`.
+    reference: Reference | None = field(default=None, kw_only=True)
+    #: The cap of the labels, where that is not the forecast's.
+    cap: float | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def at_every_row(cls, fleet: Fleet, forecast: Forecast) -> "Judged":
+        return cls(fleet, np.arange(len(fleet.time)), forecast)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.fleet, self.cap or self.forecast.cap, self.rows)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return score_rows(self.forecast, self.labels)
+
+    @cached_property
+    def survival(self) -> SurvivalScores | None:
+        return SurvivalScores.of(self.fleet, self.rows, self.forecast, self.labels, self.reference)
+
+    def metrics(self, intervals: bool = False) -> Metrics:
+        metrics = summarise(self.scores) | (self.survival.metrics() if self.survival else {})
+        if intervals:
+            metrics |= confidence_intervals(self.scores)
+            metrics |= self.survival.confidence_intervals() if self.survival else {}
+        return metrics
+
+    def table(self) -> pd.DataFrame:
+        """The content of `predictions.csv`."""
+        table, labels = forecast_table(self.fleet, self.rows, self.forecast, 0.9), self.labels
+        table.insert(2, "rul_true", np.where(labels.known, labels.rul, np.nan))
+        if not labels.known.all():
+            table["rul_at_least"] = np.where(labels.known, np.nan, labels.rul)
+        return table
