@@ -8,7 +8,7 @@ defaults:
   - uncertainty: none
   - calibrator: none
   - ood: null
-  - model: history_mlp
+  - model: blend
   - experiment: null
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.

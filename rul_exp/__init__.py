@@ -10,7 +10,7 @@ from rul_exp.errors import UsageError
 if TYPE_CHECKING:
     from rul_exp.predictor import Predictor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["UsageError", "__version__", "load"]
 
 

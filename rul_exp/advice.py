@@ -1,6 +1,6 @@
 """A Forecast as a table for people: bounds, risks and the time to act."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast, IntervalForecast
 from rul_exp.parts import Positive, Probability, checked
+
+# No record can show that a failure is certain, or impossible.
+LEAST_PROBABILITY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,21 +47,30 @@ def forecast_table(fleet: Fleet, rows: Array, forecast: Forecast, level: float) 
 
 
 def advise(
-    fleet: Fleet, rows: Array, forecast: Forecast, novel: Array, question: Question, schema: Schema
+    fleet: Fleet,
+    rows: Array,
+    forecast: Forecast,
+    novel: Array,
+    question: Question,
+    schema: Schema,
+    caveats: Array | str = "",
 ) -> pd.DataFrame:
-    """The answer to a Question, with the most urgent unit first."""
+    """The answer to a Question, with the most urgent unit first and the failed ones last."""
     _check_kind(forecast, question)
     table = forecast_table(fleet, rows, forecast, question.level)
     urgency = [table["rul_mean"], table["lower"].fillna(0)]
     if isinstance(forecast, Distribution) and question.horizon is not None:
         # Mass at the cap means "at least that long", so it is no failure within the horizon.
-        table["p_failure"] = forecast.cdf_below(question.horizon)
+        p_failure = forecast.cdf_below(question.horizon)
+        table["p_failure"] = p_failure.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
     if isinstance(forecast, Distribution) and question.risk is not None:
         table["act_within"] = forecast.quantile(question.risk)
         table["act_by"] = table["time"] + _duration(table["act_within"], schema)
         urgency.append(table["act_within"])
     table["at_cap"] = table["rul_median"].fillna(table["rul_mean"]) >= forecast.cap
     table["unlike_training"] = novel
+    table["caveat"], table["failed"] = caveats, fleet.failed[fleet.unit_of_row[rows]]
+    urgency.append(table["failed"])
 
     latest = np.searchsorted(rows, fleet.last_rows)
     rank = np.argsort(np.lexsort([key.to_numpy()[latest] for key in urgency]))
@@ -66,10 +78,31 @@ def advise(
     return table.iloc[order].reset_index(drop=True)
 
 
+def up_to_date(fleet: Fleet, schema: Schema) -> Fleet:
+    """With an empty row added for each unit that is known to have run on after its last one."""
+    left = fleet.rul[fleet.last_rows]
+    later = ~fleet.failed & (left > 0)
+    if not later.any():
+        return fleet
+    places, stamps = fleet.last_rows[later] + 1, fleet.stamps
+    if stamps is not None:
+        since = _duration(pd.Series(left[later]), schema).to_numpy()
+        stamps = np.insert(stamps, places, stamps[places - 1] + since)
+    return replace(
+        fleet,
+        lengths=fleet.lengths + later,
+        time=np.insert(fleet.time, places, fleet.end[later]),
+        values=np.insert(fleet.values, places, np.nan, axis=0),
+        stamps=stamps,
+    )
+
+
 def _duration(life: pd.Series, schema: Schema) -> pd.Series:
     if not schema.dates:
         return life
-    return pd.to_timedelta(life, unit=schema.time_unit).dt.floor("s")
+    # A heavy tail can pass the last date that there is. A century says "not soon" as well.
+    century = pd.Timedelta(days=36525) / pd.Timedelta(1, unit=schema.time_unit)
+    return pd.to_timedelta(life.clip(upper=century), unit=schema.time_unit).dt.floor("s")
 
 
 def _check_kind(forecast: Forecast, question: Question) -> None:

@@ -11,9 +11,13 @@ from numpy import ndarray as Array
 from rul_exp.calibration import CalibrationSet
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
-from rul_exp.evaluation.evaluate import Evaluation, Judged, evaluate
+from rul_exp.data.labels import by_age
+from rul_exp.evaluation.censored import Reference
+from rul_exp.evaluation.evaluate import Evaluation, evaluate
+from rul_exp.evaluation.judged import Judged
+from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Novelty
-from rul_exp.forecast import Forecast
+from rul_exp.forecast import Distribution, Forecast
 from rul_exp.losses import LifeScale
 from rul_exp.plan import Plan
 from rul_exp.predictor import Predictor
@@ -70,6 +74,7 @@ class Experiment:
         )
         predictor = self._train(trainer)
         self._calibrate(predictor, trainer)
+        self._blend(predictor, windows.features.numpy())
         return predictor, trainer.curves
 
     def _train(self, trainer: "MemberTrainer") -> Predictor:
@@ -78,6 +83,8 @@ class Experiment:
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
         novelty, sample = Novelty(), evenly(rows, MOST_NOVELTY_ROWS)
         novelty.fit(inputs[sample], fleet.unit_of_row[sample])
+        evidence = Evidence()
+        evidence.fit(fleet.select(np.sort(self.split.train)), self.features.signals, plan.cap)
         return Predictor(
             recipe=recipe,
             schema=self.dataset.schema,
@@ -90,6 +97,7 @@ class Experiment:
             novelty=novelty,
             seed=plan.seed,
             device=plan.hardware.device,
+            evidence=evidence,
         )
 
     def _calibrate(self, predictor: Predictor, trainer: "MemberTrainer") -> None:
@@ -103,22 +111,53 @@ class Experiment:
         if caveat := predictor.calibrator.caveat(0.9):
             log.warning(caveat)
 
+    def _blend(self, predictor: Predictor, features: Array) -> None:
+        blend, fleet = self.plan.recipe.make_blend(), self.dataset.train
+        if blend is None:
+            return
+        fold = self.split.fold_of_unit()
+
+        def network(rows: Array) -> Distribution:
+            draws = predictor.draws_by_fold(fleet, rows, features, fold)
+            forecast = predictor.calibrator.apply(predictor.pool(draws))
+            assert isinstance(forecast, Distribution)
+            return forecast
+
+        assert predictor.evidence is not None
+        log.info("Fitting the other members of the blend")
+        plan, evidence = self.plan, predictor.evidence
+        blend.fit(fleet, fold, self.features, network, evidence, plan.cap, plan.seed)
+        predictor.blend = blend
+
     def evaluate(self, predictor: Predictor) -> Evaluation:
-        val = None
-        if len(self.split.member_val[0]):
-            val = self.held_out(predictor, self.split.val)
-            val.forecast = predictor.calibrator.apply(val.forecast)
-        return evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets)
+        raw, val = self.validation(predictor) if len(self.split.member_val[0]) else (None, None)
+        return evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets, raw)
+
+    def validation(self, predictor: Predictor) -> tuple[Judged, Judged]:
+        """The uncalibrated and the finished forecast for the validation units, or out of fold."""
+        whole, split = self.dataset.train, self.split
+        fleet, fold = self._held_out_units(predictor, split.val)
+        others = [split.train] if fold is None else split.member_train
+        reference = Reference([by_age(whole.select(units)) for units in others], fold)
+        rows = np.arange(len(fleet.time))
+        raw, finished = predictor.stages(fleet, rows, fold=fold)
+        return (
+            Judged(fleet, rows, raw, reference=reference),
+            Judged(fleet, rows, finished, reference=reference),
+        )
 
     def held_out(self, predictor: Predictor, units: Array) -> Judged:
         """The uncalibrated forecast for `units` or, under k-fold, the out-of-fold one."""
+        fleet, fold = self._held_out_units(predictor, units)
+        draws = predictor.draws_by_fold(fleet, np.arange(len(fleet.time)), None, fold)
+        return Judged.at_every_row(fleet, predictor.pool(draws))
+
+    def _held_out_units(self, predictor: Predictor, units: Array) -> tuple[Fleet, Array | None]:
+        """Enough of them, and under k-fold the fold of each."""
         fleet, folded = self.dataset.train, predictor.uncertainty.out_of_fold
         groups = self.split.member_val if folded else [units]
-        most = max(int(MOST_HELD_OUT_ROWS / fleet.lengths.mean()), 100) // len(groups) + 1
-        groups = [np.sort(group[:most]) for group in groups]
-        draws = [
-            predictor.draws(fleet.select(group), only=member if folded else None)
-            for member, group in enumerate(groups)
-        ]
-        forecast = predictor.pool(np.concatenate(draws, axis=1))
-        return Judged.at_every_row(fleet.select(np.concatenate(groups)), forecast)
+        if len(self.dataset.test):
+            most = max(int(MOST_HELD_OUT_ROWS / fleet.lengths.mean()), 100) // len(groups) + 1
+            groups = [group[:most] for group in groups]
+        fold = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+        return fleet.select(np.concatenate([np.sort(g) for g in groups])), fold if folded else None

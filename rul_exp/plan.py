@@ -15,7 +15,7 @@ from rul_exp.training.settings import Fit, Hardware
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 PARTS = ("features", "model", "loss", "uncertainty", "calibrator")
-SECTIONS = ("data", "fit", "trainer", "maintenance", "ood", "tracking")
+SECTIONS = ("data", "fit", "trainer", "maintenance", "ood", "tracking", "blend")
 SETTINGS = ("seed", "objective", "threads", "skip_finished")
 # Keys under `data` that every source shares, and that are not passed to it.
 PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "split_seed", "channel_sets")
@@ -58,7 +58,7 @@ class Plan:
             ),
             seed=checked("seed", config["seed"], Seed),
             split_seed=checked("data.split_seed", data["split_seed"], Seed),
-            recipe=Recipe(**{name: config[name] for name in PARTS}),
+            recipe=Recipe(**{name: config[name] for name in PARTS}, blend=config.get("blend")),
             fit=build("fit", config["fit"], Fit),
             hardware=Hardware.from_config(config["trainer"]),
             costs=build("maintenance", config["maintenance"], Costs),

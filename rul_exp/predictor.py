@@ -2,21 +2,26 @@
 
 import logging
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 from numpy import ndarray as Array
 
-from rul_exp.advice import Question, advise
-from rul_exp.calibration import Calibrator
+from rul_exp.advice import Question, advise, up_to_date
+from rul_exp.blend import Blend
+from rul_exp.calibration import Calibrator, Conformal, Isotonic
+from rul_exp.caveats import Caveats
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
-from rul_exp.data.table import Cells, Dialect, fleet_like
+from rul_exp.data.table import Cells, fleet_like, read_like
+from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Novelty
-from rul_exp.forecast import Forecast, Mixture
+from rul_exp.forecast import Distribution, Forecast, Mixture
 from rul_exp.losses import LifeScale, Loss
-from rul_exp.networks import Network
+from rul_exp.networks import AgeOnly, Network
 from rul_exp.parts import Spec, build
 from rul_exp.training.member import Member
 from rul_exp.training.windows import Windows
@@ -34,6 +39,7 @@ class Recipe:
     loss: Spec
     uncertainty: Spec
     calibrator: Spec
+    blend: Spec | None = None
 
     def make_features(self) -> Features:
         return build("features", self.features, Features)  # type: ignore[type-abstract]
@@ -49,6 +55,9 @@ class Recipe:
     def make_calibrator(self) -> Calibrator:
         return build("calibrator", self.calibrator, Calibrator)
 
+    def make_blend(self) -> Blend | None:
+        return None if self.blend is None else build("blend", self.blend, Blend)
+
 
 @dataclass
 class Predictor:
@@ -63,6 +72,9 @@ class Predictor:
     novelty: Novelty
     seed: int
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
+    #: None in format 1.
+    evidence: Evidence | None = None
+    blend: Blend | None = None
 
     def predict(
         self,
@@ -78,25 +90,100 @@ class Predictor:
         history. `level` is that of `lower` and `upper`. `horizon` adds the probability of failure
         within that time, and `risk` the latest time to act at that probability of failure.
         """
-        cells = Cells.of_frame(table, Dialect(**self.schema.reading))
-        return self.answer(cells, Question(level, horizon, risk, every_row))
+        question = Question(level, horizon, risk, every_row)
+        question.check(self.life.cap)
+        return self.advise(self.read(table), question)
+
+    def read(
+        self,
+        table: Path | pd.DataFrame,
+        options: dict[str, Any] | None = None,
+        labelled: bool = False,
+    ) -> Fleet:
+        """A table, read as the training data was. `options` are `data.*` overrides."""
+        return read_like(table, self.schema, self.features.channels_, options or {}, labelled)
 
     def answer(self, cells: Cells, question: Question) -> pd.DataFrame:
-        """`predict`, for a table from any source."""
+        """`predict`, for cells from any source."""
+        return self.advise(fleet_like(cells, self.schema, self.features.channels_), question)
+
+    def advise(self, fleet: Fleet, question: Question) -> pd.DataFrame:
+        """`predict`, for a table that has been read."""
         question.check(self.life.cap)
-        fleet = fleet_like(cells, self.schema, self.features.channels_)
+        fleet = up_to_date(fleet, self.schema)
         rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
         features = self.features.transform(fleet)
-        forecast = self.calibrator.apply(self.pool(self.draws(fleet, rows, features)))
-        for level in question.levels():
-            if caveat := self.calibrator.caveat(level):
-                log.warning(caveat)
+        forecast = self.stages(fleet, rows, features)[1]
+        for warning in self.warnings(question.levels()):
+            log.warning(warning)
         novel = self.novelty.is_novel(features[rows])
-        return advise(fleet, rows, forecast, novel, question, self.schema)
+        caveats = self.caveats(fleet, rows, forecast, question, novel)
+        return advise(fleet, rows, forecast, novel, question, self.schema, caveats)
+
+    def warnings(self, levels: list[float]) -> list[str]:
+        """What holds for every answer at these levels."""
+        found = [caveat for level in levels if (caveat := self.calibrator.caveat(level))]
+        recalibrated = isinstance(self.calibrator, Conformal | Isotonic)
+        if self.evidence is None and (recalibrated or isinstance(self.members[0].network, AgeOnly)):
+            found.append(
+                "This model was saved by rul-exp 0.1 and keeps its numbers. Its long lives are cut "
+                "short if units were still running, its probabilities can be 0 or 1, and its "
+                "rul_mean may lie outside its interval. Retrain it to mend that."
+            )
+        return found
+
+    def caveats(
+        self, fleet: Fleet, rows: Array, forecast: Forecast, question: Question, novel: Array
+    ) -> Array:
+        """(len(rows),) the `caveat` column."""
+        caveats = Caveats(fleet, rows, self.schema.time_unit)
+        if self.evidence is None:
+            caveats.of_history_in_format_1(self.features)
+        else:
+            caveats.of_history(self.evidence)
+            highest = 0.5 + question.level / 2
+            caveats.of_extrapolation(self.evidence, forecast, highest, question.horizon)
+        if self.blend:
+            used = self.blend.looks_used(fleet, rows)
+            caveats.add(used, "age unknown, and its first rows do not look new")
+        caveats.add(novel, "unlike the training fleet")
+        return caveats.texts
 
     def forecast(self, fleet: Fleet, rows: Array | None = None) -> Forecast:
-        """The calibrated forecast at these rows (default: all)."""
-        return self.calibrator.apply(self.pool(self.draws(fleet, rows)))
+        """The forecast at these rows (default: all)."""
+        return self.stages(fleet, np.arange(len(fleet.time)) if rows is None else rows)[1]
+
+    def stages(
+        self, fleet: Fleet, rows: Array, features: Array | None = None, fold: Array | None = None
+    ) -> tuple[Forecast, Forecast]:
+        """The networks' own forecast at these rows, and the finished one.
+
+        That is calibrated, blended and given its tail. At a row without readings it is the forecast
+        at the last row with some, given that the unit has lasted since. With `fold` (U,), the
+        units are training ones, and each is forecast by the members that left it out.
+        """
+        source = rows if self.evidence is None else self.evidence.last_read(fleet, rows)
+        raw = self.pool(self.draws_by_fold(fleet, source, features, fold))
+        forecast = self.calibrator.apply(raw)
+        if self.evidence is None:
+            return raw, forecast
+        if self.blend:
+            assert isinstance(forecast, Distribution)
+            forecast = self.blend.forecast(forecast, fleet, source, self.evidence, fold)
+        ages = fleet.time[source]
+        forecast = self.evidence.with_tail(forecast, ages)
+        return raw, self.evidence.after(forecast, ages, fleet.time[rows] - ages)
+
+    def draws_by_fold(
+        self, fleet: Fleet, rows: Array, features: Array | None, fold: Array | None
+    ) -> Array:
+        """`draws`; with `fold` (U,), only that of the member which left each row's unit out."""
+        features = self.features.transform(fleet) if features is None else features
+        if fold is None:
+            return self.draws(fleet, rows, features)
+        member = fold[fleet.unit_of_row[rows]]
+        draws = [self.draws(fleet, rows[member == k], features, k) for k in np.unique(member)]
+        return np.concatenate(draws, axis=1)[:, np.argsort(np.argsort(member, kind="stable"))]
 
     def draws(
         self,

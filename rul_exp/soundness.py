@@ -1,6 +1,6 @@
 """The combinations that cannot work, each refused with its reason and a fix."""
 
-from rul_exp.data import Dataset, Labels
+from rul_exp.data import Dataset
 from rul_exp.errors import Unsound, UsageError
 from rul_exp.features import Age
 from rul_exp.losses import LifeScale
@@ -14,6 +14,7 @@ LOSSES = {
     "quantiles": "loss=quantile",
     "gaussian": "loss=gaussian",
     "density": "loss=weibull",
+    "hazard": "loss=hazard",
 }
 
 
@@ -60,6 +61,14 @@ def check_parts(plan: Plan) -> None:
             "Use uncertainty=ensemble or uncertainty=mc_dropout."
         )
 
+    if recipe.make_blend() and not uncertainty.out_of_fold:
+        raise Unsound(
+            "model=blend weighs its members out of fold. Use uncertainty=kfold, or "
+            "model=history_mlp for its network alone."
+        )
+    if recipe.blend and loss.kind in ("point", "interval") and calibrator.is_identity:
+        raise Unsound("model=blend mixes distributions. Use calibrator=conformal with this loss.")
+
     if uncertainty.out_of_fold:
         return
     if loss.refits_on == "val" and not plan.val_fraction and not isinstance(network, Estimator):
@@ -77,17 +86,17 @@ def check_data(plan: Plan, dataset: Dataset) -> None:
     if censored and isinstance(network, Estimator) and not network.handles_censoring:
         raise Unsound(
             f"{censored} training units are censored, and {type(network).__name__} would take that "
-            "for failure. Use model=history_mlp or model=age_only."
+            "for failure. Use model=blend or model=survival_forest."
         )
     if censored and not isinstance(network, Estimator) and not member.loss.handles_censoring:
         raise Unsound(
             f"{censored} training units are censored, and this loss would take that for failure. "
-            "Use loss=gaussian, loss=weibull or loss=inverse_gaussian."
+            "Use loss=gaussian, loss=weibull, loss=hazard or loss=inverse_gaussian."
         )
-    if not Labels.of(dataset.test, plan.cap).known.any():
+    if not (len(dataset.test) or plan.val_fraction or plan.recipe.make_uncertainty().out_of_fold):
         raise UsageError(
-            "No test unit has failed, so nothing can be scored. Add failed units, check "
-            "data.event, or raise data.test_fraction."
+            "With no test units and no validation units, nothing can be scored. Use "
+            "uncertainty=kfold, or set data.val_fraction=0.1."
         )
     if not dataset.train.rul.any():
         raise UsageError("Every unit has a single row. Check data.unit and data.time.")

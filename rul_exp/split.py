@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
-from rul_exp.data.source import shuffled_units
+from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
 from rul_exp.plan import Plan
 
@@ -28,27 +28,52 @@ class Split:
         fractions = [plan.val_fraction, plan.calibration_fraction * calibrated]
         if uncertainty.out_of_fold:
             fractions = [0, 0]
-        sizes = [max(round(f * len(fleet)), 1) if f else 0 for f in fractions]
-        # Another stream than the one that drew the test units.
-        order = shuffled_units(fleet, plan.split_seed + 2**32)
-        val, calibration, train = np.split(order, np.cumsum(sizes))
+        if not (fleet.failed & (fleet.end > fleet.entry)).any() and fleet.rul.any():
+            raise UsageError(
+                f"None of the {len(fleet)} training units has failed, so nothing can be learned "
+                "about when they do. Check data.event, or set a wear limit with data.wear and "
+                "data.limit."
+            )
+        # Machines are divided, so that the lives of one stay together. The stream is another than
+        # the one that drew the test units.
+        order = shuffled_machines(fleet, plan.split_seed + 2**32)
+        sizes = [max(round(f * len(order)), 1) if f else 0 for f in fractions]
+        *set_aside, kept = np.split(order, np.cumsum(sizes))
+        val, calibration, train = (_lives(fleet, machines) for machines in (*set_aside, kept))
 
         least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
-        failures = [fleet.failed[units].sum() for units in (train, val, calibration)]
-        if (
-            len(train) < least
-            or failures[0] < 3
-            or (np.less(failures[1:], 1) & np.greater(sizes, 0)).any()
+        if len(kept) < least or not all(
+            fleet.failed[u].any() for u in (train, calibration) if len(u)
         ):
             raise UsageError(
-                f"Too few units: {len(fleet)} are left after the test split, "
-                f"{fleet.failed.sum()} of them failed. Training needs {least} units, 3 of them "
-                "failed, and validation and calibration each need a failed one. Add units, check "
-                "data.unit and data.event, or try uncertainty=kfold uncertainty.folds=3."
+                f"Too few units: {len(order)} are left after the test split, with "
+                f"{fleet.failed.sum()} failures. Training needs {least} units, and both it and "
+                "calibration need a failed one. Add units, check data.unit and data.event, or try "
+                "model=blend uncertainty.folds=3 data.test_fraction=0."
             )
-        member_train = uncertainty.training_units(train, np.random.default_rng(plan.seed))
+        if uncertainty.out_of_fold and fleet.failed.sum() < 3 * uncertainty.members:
+            # Evenly spaced in the order, a few failures can all fall into one fold.
+            kept = kept[
+                np.argsort(~np.isin(kept, fleet.machine_of_unit[fleet.failed]), kind="stable")
+            ]
+        drawn = uncertainty.training_units(kept, np.random.default_rng(plan.seed))
+        member_train = [_lives(fleet, machines) for machines in drawn]
         member_val = [
             train[~np.isin(train, units)] if uncertainty.out_of_fold else val
             for units in member_train
         ]
         return cls(train, val, calibration, member_train, member_val)
+
+    def fold_of_unit(self) -> Array:
+        """(U,) under k-fold, the member that leaves each unit out."""
+        fold = np.empty(len(self.train), dtype=int)
+        for member, units in enumerate(self.member_val):
+            fold[units] = member
+        return fold
+
+
+def _lives(fleet: Fleet, machines: Array) -> Array:
+    """The unit numbers of these machines, in their order and with their repeats."""
+    counts = np.bincount(fleet.machine_of_unit)
+    lives = np.split(np.argsort(fleet.machine_of_unit, kind="stable"), np.cumsum(counts))
+    return np.concatenate([lives[-1], *(lives[machine] for machine in machines)])

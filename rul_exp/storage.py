@@ -17,14 +17,15 @@ from rul_exp import __version__
 from rul_exp.atomic import replacing, write_json
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
+from rul_exp.evidence import Evidence
 from rul_exp.features import Novelty
 from rul_exp.losses import LifeScale
 from rul_exp.parts import Fitted
 from rul_exp.predictor import Predictor, Recipe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
-OWN_PACKAGES = ("features", "networks", "losses", "uncertainty", "calibration")
+OWN_PACKAGES = ("features", "networks", "losses", "uncertainty", "calibration", "blend")
 
 
 def save_predictor(predictor: Predictor, folder: Path) -> None:
@@ -56,7 +57,7 @@ def save_predictor(predictor: Predictor, folder: Path) -> None:
 def load_predictor(folder: Path) -> Predictor:
     description, arrays = _read(folder)
     recipe = Recipe(**description["recipe"])
-    for spec in description["recipe"].values():
+    for spec in filter(None, description["recipe"].values()):
         _check_trusted(spec["_target_"])
     life = LifeScale(**description["life"] | {"cap": description["life"]["cap"] or math.inf})
     uncertainty, n_inputs = recipe.make_uncertainty(), description["n_inputs"]
@@ -71,6 +72,8 @@ def load_predictor(folder: Path) -> Predictor:
         calibrator=recipe.make_calibrator(),
         novelty=Novelty(),
         seed=description["seed"],
+        evidence=Evidence() if "evidence" in description["fitted"] else None,
+        blend=recipe.make_blend(),
     )
 
     def under(part: str) -> dict[str, np.ndarray]:
@@ -84,7 +87,8 @@ def load_predictor(folder: Path) -> Predictor:
 
 
 def _fitted_parts(predictor: Predictor) -> dict[str, Fitted]:
-    return {name: getattr(predictor, name) for name in ("features", "calibrator", "novelty")}
+    names = ("features", "calibrator", "novelty", "evidence", "blend")
+    return {name: part for name in names if (part := getattr(predictor, name)) is not None}
 
 
 def _digest(description: dict[str, Any], tensors: bytes) -> str:

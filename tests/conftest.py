@@ -16,8 +16,8 @@ from support import cli, free_port  # noqa: E402
 
 REAL_DATA = os.environ.get("RUL_EXP_DATA")
 REAL_DATA = REAL_DATA and os.path.abspath(REAL_DATA)  # noqa: PTH100
-for variable in ("RUL_EXP_CMAPSS_MIRRORS", "RUL_EXP_BATTERY_MIRRORS"):
-    os.environ[variable] = f"http://127.0.0.1:{free_port()}/stopped"
+for name in ("CMAPSS", "BATTERY", "HUST", "FEMTO"):
+    os.environ[f"RUL_EXP_{name}_MIRRORS"] = f"http://127.0.0.1:{free_port()}/stopped"
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

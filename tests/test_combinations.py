@@ -16,10 +16,11 @@ from rul_exp.storage import save_predictor
 ESTIMATORS = {
     "age_only": ["quantile"],
     "boosted_trees": ["mse", "quantile"],
+    "survival_forest": ["hazard"],
     "svr": ["mse", "gaussian", "homoscedastic"],
     "css_lube": ["lube"],
 }
-NEURAL = [name for name in options("model") if name not in ESTIMATORS]
+NEURAL = [name for name in options("model") if name not in (*ESTIMATORS, "blend")]
 SMALL = {
     "model": {"window": 6, "autoencoder_window": 8, "autoencoder_epochs": 1, "trees": 5}
     | {"quantile_trees": 2, "iterations": 3, "min_leaf_rows": 5},
@@ -62,6 +63,13 @@ def test_the_other_models_with_their_losses(model):
     walk(f"model={model}", "uncertainty=bootstrap", "calibrator=conformal")
 
 
+@pytest.mark.parametrize("choice", ["loss=gaussian", "loss=mse", "blend.members=[linear]"])
+def test_the_blend_takes_other_parts(choice):
+    walk("model=blend", choice)
+    with pytest.raises(Unsound, match="uncertainty=kfold"):
+        prepare("model=blend", "uncertainty=ensemble")
+
+
 @pytest.mark.parametrize("model", NEURAL)
 def test_every_neural_model_takes_dropout_and_joint_calibration(model):
     choices = ["loss=gaussian", "uncertainty=mc_dropout", "calibrator=joint", "model.dropout=0.2"]
@@ -81,6 +89,7 @@ def test_each_uncertainty_and_calibrator_works_or_is_refused(loss, uncertainty):
     assert set(sound) == set(options("calibrator"))
     for calibrator in sound:
         choices = f"loss={loss} uncertainty={uncertainty} calibrator={calibrator} model.dropout=0.1"
+        choices += " model=history_mlp"
         if sound[calibrator]:
             walk(*choices.split())
         else:
@@ -95,7 +104,7 @@ def test_any_model_takes_any_features(features):
 
 @pytest.mark.parametrize("loss", options("loss"))
 def test_a_loss_uses_censored_units_or_refuses_them(loss):
-    choices = [f"loss={loss}", "data.censored=0.4", *TINY_DEMO]
+    choices = ["model=history_mlp", f"loss={loss}", "data.censored=0.4", *TINY_DEMO]
     if loss in ("mse", "quantile", "lube"):
         with pytest.raises(Unsound, match="censored.*Use loss=gaussian"):
             prepare(*choices)
@@ -128,8 +137,11 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
 
 
 def test_another_fleet_is_told_apart_by_epistemic_uncertainty():
+    # The second differs from the test units only in which units of the same fleet it holds.
     other = ["+data@ood.other=demo", "ood.other.seed=1", "+data@ood.same=demo"]
+    other += ["ood.same.test_fold=1", "data.test_fold=0"]
     experiment = prepare(*other, *TINY, "fit.steps_per_epoch=50")
     metrics = experiment.evaluate(fit(experiment)).metrics
-    assert metrics["ood/same/auroc"] == pytest.approx(0.5) and metrics["ood/same/flagged"] < 0.05
+    assert metrics["ood/same/auroc"] == pytest.approx(0.5, abs=0.12)
+    assert metrics["ood/same/flagged"] < 0.05
     assert metrics["ood/other/auroc"] > 0.9 and metrics["ood/other/flagged"] > 0.9

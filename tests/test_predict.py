@@ -43,12 +43,12 @@ def test_the_files_of_a_run_are_on_disk_and_in_mlflow(own_run):
     metrics, client = read_json(run / "metrics.json"), MlflowClient(uri)
     logged = client.get_run(read_json(run / "run.json")["run_id"])
     assert logged.info.status == "FINISHED"
-    assert logged.info.run_name.startswith("history_mlp table")
+    assert logged.info.run_name.startswith("blend table")
     assert {key: logged.data.metrics[key] for key in metrics} == metrics
     assert {"test/crps", "val/rmse", "uncalibrated/nll", "maintenance/forecast/cost_rate"} < set(
         metrics
     )
-    assert logged.data.params["model"] == "history_mlp" and logged.data.params["data.cap"] == "50"
+    assert logged.data.params["model"] == "blend" and logged.data.params["data.cap"] == "50"
     assert {"protocol.data_checksum", "version.torch"} < set(logged.data.tags)
     assert [m.step for m in client.get_metric_history(logged.info.run_id, "val/loss")] == [1, 2]
     artifacts = {artifact.path for artifact in client.list_artifacts(logged.info.run_id)}
@@ -56,7 +56,7 @@ def test_the_files_of_a_run_are_on_disk_and_in_mlflow(own_run):
     assert (
         (run / "report.html").read_text().count("data:image/png")
         == len(list(run.glob("plots/*")))
-        == 7
+        == 8
     )
 
     (model,) = client.search_logged_models([logged.info.experiment_id])
@@ -109,8 +109,6 @@ def test_urgency_risk_the_cap_and_awkward_names(own_run):
     ("change", "options", "message"),
     [
         (lambda t: t.drop(columns="sensor_2"), {}, "no column 'sensor_2'"),
-        (lambda t: t.assign(sensor_2=np.nan), {}, "'sensor_2'.* is empty"),
-        (lambda t: t.assign(sensor_2=np.inf), {}, "infinite"),
         (lambda t: t.head(0), {}, "no rows"),
         (lambda t: t, {"horizon": 51}, "beyond this model's cap of 50"),
         (lambda t: t, {"level": 90}, "level=90"),
@@ -129,7 +127,7 @@ def test_bad_questions_are_refused(predictor, change, options, message):
         ("model.json", lambda b: b.replace(b'"seed": 0', b'"seed": 1'), "damaged"),
         (
             "model.json",
-            lambda b: b.replace(b'"format_version": 1', b'"format_version": 2'),
+            lambda b: b.replace(b'"format_version": 2', b'"format_version": 3'),
             "newer",
         ),
     ],
@@ -151,6 +149,12 @@ def test_loading_runs_no_code_that_the_folder_names(predictor, monkeypatch, targ
     monkeypatch.syspath_prepend("model")
     with pytest.raises(UsageError, match=message):
         rul_exp.load("model")
+
+
+@pytest.mark.parametrize("reading", [np.nan, np.inf])
+def test_a_sensor_that_gives_nothing_is_marked_on_each_unit(predictor, reading):
+    answer = predictor.predict(awkward_fleet().assign(sensor_2=reading))
+    assert answer["caveat"].str.contains("readings missing from sensor_2").all()
 
 
 def test_dates_and_categories_carry_over_to_new_tables():

@@ -163,7 +163,7 @@ def test_a_battery_download_resumes_and_is_reduced_once(mirror, monkeypatch):
     for _ in range(2):
         fleet = source.load(0).test
         assert fleet.end.tolist() == [10, 11, 12, 13, 14] and np.isnan(fleet.values[0]).all()
-    assert len(mirror.starts) == 2 and mirror.starts[1] > 0
+    assert mirror.starts[0] == 0 and all(mirror.starts[1:]) and mirror.starts[1] > 0
 
 
 def test_spikes_are_removed_without_looking_ahead():

@@ -33,22 +33,21 @@ def main(args: list[str]) -> None:
 
     from rul_exp.advice import Question
     from rul_exp.commands.data import data_options
-    from rul_exp.data.table import Dialect, read_cells
-    from rul_exp.parts import build
     from rul_exp.reporting.csv import write_csv
 
     predictor = rul_exp.load(chosen.run)
     schema = predictor.schema
-    options = predictor.schema.reading | data_options(chosen.overrides)
-    cells = read_cells(chosen.file, build("data", options, Dialect), schema.time, schema.unit)
     question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row)
-    table = predictor.answer(cells, question)
+    question.check(predictor.life.cap)
+    table = predictor.advise(predictor.read(chosen.file, data_options(chosen.overrides)), question)
     if chosen.out:
         write_csv(table, chosen.out)
 
     shown = table.head(ROWS_SHOWN) if chosen.out else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
+    if failed := table.loc[table["failed"], "unit"].nunique():
+        print(f"\n{failed} units have failed already, as the file says, and come last.")
     if chosen.out:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
 
@@ -66,6 +65,16 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
         dates = table["act_by"].dtype.kind == "M"
         shown["act_by"] = table["act_by"].map(("{:%Y-%m-%d %H:%M}" if dates else "{:.1f}").format)
     if "p_failure" in table:
-        shown["p_failure"] = table["p_failure"].map("{:.1%}".format)
-    shown["note"] = table["unlike_training"].map({True: "unlike the training fleet", False: ""})
+        shown["p_failure"] = table["p_failure"].map(percentage)
+    shown["note"] = table["caveat"]
+    if table["unit"].is_unique:
+        shown = shown.astype(object)
+        shown.loc[table["failed"], shown.columns[2:]] = ""
+        shown.loc[table["failed"], "note"] = "failed"
     return shown
+
+
+def percentage(probability: float) -> str:
+    if not 0.001 <= probability <= 0.999:
+        return "<0.1%" if probability < 0.5 else ">99.9%"
+    return f"{probability:.1%}"

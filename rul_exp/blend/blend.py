@@ -1,0 +1,183 @@
+"""The default model's second stage."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy import ndarray as Array
+from pydantic import Field
+
+from rul_exp.blend.committee import NETWORK, Committee, Rows
+from rul_exp.blend.damage import damaged
+from rul_exp.blend.newness import Newness
+from rul_exp.brier import Outcomes
+from rul_exp.data import Fleet
+from rul_exp.evidence import Evidence
+from rul_exp.features import Features, Trends
+from rul_exp.features.gaps import recent_gaps
+from rul_exp.forecast import Distribution, LifeLaw, SurvivalCurve
+from rul_exp.learners import Cases, Forest, Kernel, Learner, Linear
+from rul_exp.learners.base import Setting
+from rul_exp.learners.cases import sample_rows
+from rul_exp.parts import Count, Fitted
+
+Name = Literal["forest", "linear", "kernel", "network"]
+# What each member earns on a typical fleet: the weights for one with few failures.
+PRIOR = {"forest": 0.45, "linear": 0.17, "kernel": 0.16, NETWORK: 0.22}
+# Large fleets need more rows for each unit to be seen, up to twice `rows`.
+ROWS_PER_UNIT = 10
+# Rows forecast at once. Their features, at some hundreds a row, then stay near 100 MB.
+CHUNK = 50_000
+
+
+class Blend(Fitted):
+    """Two committees: one for histories like the training ones, and one for incomplete histories.
+
+    The first mixes the network with learners on `Trends`. The second is fitted to `damaged` copies
+    of the training histories, and also reads how much is missing. Being apart, it costs whole
+    histories nothing.
+    """
+
+    def __init__(
+        self,
+        members: Annotated[set[Name], Field(min_length=1)] | None = None,
+        trees: Count = 48,
+        rows: Count = 4000,
+    ) -> None:
+        def learners() -> dict[str, Learner]:
+            return {"forest": Forest(trees), "linear": Linear(), "kernel": Kernel()}
+
+        prior = {name: weight for name, weight in PRIOR.items() if name in (members or PRIOR)}
+        self.whole = Committee({n: m for n, m in learners().items() if n in prior}, prior)
+        self.partial = Committee({"forest": Forest(trees, leaf=5)}, {"forest": 1.0})
+        self.trends, self.newness, self.rows = Trends(), Newness(), rows
+
+    def children(self) -> dict[str, Fitted]:
+        names = ("trends", "whole", "partial", "newness")
+        return {name: getattr(self, name) for name in names}
+
+    def fit(
+        self,
+        fleet: Fleet,
+        fold: Array,
+        features: Features,
+        network: Callable[[Array], Distribution],
+        evidence: Evidence,
+        cap: float,
+        seed: int,
+    ) -> None:
+        """`fold` is (U,). `network` gives the out-of-fold forecast at some rows of the fleet.
+
+        The learners read the channels that the network's `features` do, in the same regimes.
+        """
+        self.trends.fit_like(features, fleet)
+        rng, every = np.random.default_rng(seed), np.arange(len(fleet.time))
+        usable = (evidence.last_read(fleet, every) == every) & (
+            (fleet.rul > 0) | fleet.failed[fleet.unit_of_row]
+        )
+        most = int(np.clip(ROWS_PER_UNIT * len(fleet), self.rows, 2 * self.rows))
+        taken, weight = sample_rows(fleet.unit_of_row[usable], fleet.failed, most, rng)
+        rows = every[usable][taken]
+        cases = self._cases(fleet, rows, weight, fold, evidence, cap)
+        self.usual_age_ = float(np.average(cases.age, weights=weight))
+
+        def outcomes(chosen: Array) -> Outcomes:
+            chosen = chosen[cases.rul[chosen] > 0]
+            return Outcomes.of(fleet, rows[chosen], cap, weight[chosen])
+
+        kept = [fold != k for k in np.unique(fold)]
+        laws = [LifeLaw.fit(fleet.entry[u], fleet.end[u], fleet.failed[u]) for u in kept]
+        setting = replace(_setting(evidence), fold_laws=tuple(laws))
+        running = np.flatnonzero(cases.rul > 0)
+        cdf = _on_grid(network(rows[running]), setting)
+        self.whole.fit(cases, outcomes(running), cdf, setting, seed)
+
+        self.knows_partial_ = bool(evidence.sensors_)
+        if self.knows_partial_:
+            copies, chosen = damaged(fleet, rows[running], evidence.sensors_, evidence.life_, rng)
+            assert copies.age_unknown is not None
+            x, age = self._partial_inputs(copies, copies.last_rows, copies.age_unknown, evidence)
+            holed = replace(cases.take(running[chosen]), x=x, age=age)
+            self.partial.fit(holed, outcomes(running[chosen]), None, setting, seed)
+        self.judges_newness_ = fleet.age_unknown is not None and bool(fleet.age_unknown.any())
+        if self.judges_newness_:
+            self.newness.fit(fleet, fold, self.trends, rng)
+
+    def forecast(
+        self,
+        network: Distribution,
+        fleet: Fleet,
+        rows: Array,
+        evidence: Evidence,
+        fold: Array | None = None,
+    ) -> SurvivalCurve:
+        """`network` is its forecast at `rows`. With `fold` (U,), training units are out of fold."""
+        setting, ageless = _setting(evidence), self.looks_used(fleet, rows)
+        incomplete = ageless | evidence.starts_late(fleet, rows)
+        incomplete |= evidence.has_gaps(fleet, rows).any(axis=1)
+        incomplete &= self.knows_partial_
+        hazard = _on_grid(network, setting)
+        for start in range(0, len(rows), CHUNK):
+            chunk = np.arange(start, min(start + CHUNK, len(rows)))
+            for partial in np.unique(incomplete[chunk]):
+                some = chunk[incomplete[chunk] == partial]
+                at = rows[some]
+                if partial:
+                    x, age = self._partial_inputs(fleet, at, ageless[some], evidence)
+                else:
+                    x, age = self.trends.at(fleet, at), fleet.time[at]
+                folds = None if fold is None else fold[fleet.unit_of_row[at]]
+                committee = self.partial if partial else self.whole
+                hazard[some] = committee.hazard(Rows(x, age, folds, hazard[some]), setting)
+        return SurvivalCurve(setting.times, hazard, network.cap, network.parts)
+
+    def looks_used(self, fleet: Fleet, rows: Array) -> Array:
+        """Whether the age at each row is unknown, and cannot be taken to count from new."""
+        if fleet.age_unknown is None:
+            return np.zeros(len(rows), dtype=bool)
+        used = fleet.age_unknown[fleet.unit_of_row[rows]]
+        if self.judges_newness_:
+            used[used] = self.newness.looks_used(fleet, rows[used], self.trends)
+        return used
+
+    def figures(self) -> dict[str, float]:
+        """Each member's weight and out-of-fold Brier score, logged under `blend/`."""
+        figures: dict[str, float] = {}
+        for name, weight in self.whole.shares.items():
+            figures |= {f"{name}/weight": weight, f"{name}/brier": self.whole.scores_[name]}
+        return figures
+
+    def _cases(
+        self, fleet: Fleet, rows: Array, weight: Array, fold: Array, evidence: Evidence, cap: float
+    ) -> Cases:
+        unit, age, rul = fleet.unit_of_row[rows], fleet.time[rows], fleet.rul[rows]
+        exact, rul = fleet.failed[unit] & (rul < cap), np.minimum(rul, cap)
+        beyond = SurvivalCurve(
+            evidence.times, evidence.law.hazard(age + rul, evidence.times), np.inf
+        )
+        # Up to a little past the records: further out, the life law would outweigh the labels.
+        more = beyond.area(np.maximum(1.2 * min((fleet.end - fleet.entry).max(), cap) - rul, 0))
+        x = self.trends.at(fleet, rows)
+        return Cases(x, age, rul, exact, rul + more * ~exact, weight, unit, fold[unit])
+
+    def _partial_inputs(
+        self, fleet: Fleet, rows: Array, ageless: Array, evidence: Evidence
+    ) -> tuple[Array, Array]:
+        """`Trends` and what is missing; and the age, or a typical one where it is unknown."""
+        since = fleet.time[rows] - fleet.entry[fleet.unit_of_row[rows]]
+        age = np.where(ageless, self.usual_age_ + since / 2, fleet.time[rows])
+        gaps = recent_gaps(fleet, evidence.sensors_, rows)
+        spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / evidence.life_
+        x = self.trends.at(fleet, rows)
+        x[:, -2:] = self.trends.of_age(age)
+        return np.column_stack([x, np.sqrt(spans.clip(0)), ageless]).astype(np.float32), age
+
+
+def _setting(evidence: Evidence) -> Setting:
+    return Setting(evidence.times, evidence.law, evidence.life_)
+
+
+def _on_grid(forecast: Distribution, setting: Setting) -> Array:
+    """(N, K) the distribution function."""
+    return -np.expm1(-SurvivalCurve.of(forecast, setting.times).hazard.astype(np.float32))

@@ -1,0 +1,94 @@
+"""What is extrapolated or doubtful in the forecast for each row, in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.data import Fleet
+from rul_exp.evidence import Evidence
+from rul_exp.features import Features, History
+from rul_exp.features.gaps import is_read, last_heard
+from rul_exp.forecast import Distribution, Forecast
+
+# With fewer, even the fleet's overall rate of failure is uncertain by a third.
+FEW_FAILURES = 10
+NAMED_SENSORS = 3
+
+
+@dataclass
+class Caveats:
+    """Collects the sentences for these rows of a fleet."""
+
+    fleet: Fleet
+    rows: Array
+    time_unit: str
+
+    def __post_init__(self) -> None:
+        self.texts = np.full(len(self.rows), "", dtype=object)
+
+    def add(self, where: Array, text: str | list[str]) -> None:
+        """`text` is one sentence, or one for each row at which `where` holds."""
+        earlier = self.texts[where]
+        self.texts[where] = np.where(earlier == "", earlier, earlier + "; ") + np.array(
+            text, object
+        )
+
+    def of_history(self, evidence: Evidence) -> None:
+        source = evidence.last_read(self.fleet, self.rows)
+        self._silence(source)
+        gaps = evidence.has_gaps(self.fleet, source)
+        patterns, index = np.unique(gaps[gaps.any(axis=1)], axis=0, return_inverse=True)
+        texts = [_gaps_in(np.array(evidence.sensors_)[p], p.all()) for p in patterns]
+        self.add(gaps.sum(axis=1) > 0, [texts[i] for i in index])
+        self._late(evidence.starts_late(self.fleet, self.rows))
+
+    def of_history_in_format_1(self, features: Features) -> None:
+        """Such a model takes every history for whole, and so overstates these lives."""
+        self._silence(last_heard(self.fleet, is_read(self.fleet, features.channels_))[self.rows])
+        if isinstance(features, History):
+            latest = features.latest_start_ + features.baseline * features.life_
+            self._late(self.fleet.entry[self.fleet.unit_of_row[self.rows]] > latest)
+        self.add(self.texts != "", "this model may overstate such a life, so retrain it")
+
+    def of_extrapolation(
+        self, evidence: Evidence, forecast: Forecast, level: float, horizon: float | None
+    ) -> None:
+        """`level` is the highest quantile that is reported."""
+        if evidence.reach_ is not None:
+            furthest = (
+                forecast.quantile(level) if isinstance(forecast, Distribution) else forecast.mean
+            )
+            self.add(
+                np.maximum(furthest, horizon or 0) > evidence.reach_,
+                f"extrapolated past the {evidence.reach_:g} {self.time_unit} that the training "
+                "records reach",
+            )
+        older = self.fleet.time[self.rows] > evidence.oldest_
+        self.add(older, "extrapolated: older than any training unit")
+        if evidence.failures_ < FEW_FAILURES:
+            count = f"{evidence.failures_} failure{'s' * (evidence.failures_ != 1)}"
+            self.add(np.ones(len(self.rows), dtype=bool), f"rests on only {count}")
+
+    def _silence(self, source: Array) -> None:
+        unread = source != self.rows
+        times = self.fleet.identify(source[unread])["time"]
+        self.add(unread, [f"no readings since {_moment(time)}" for time in times])
+
+    def _late(self, late: Array) -> None:
+        entries = self.fleet.entry[self.fleet.unit_of_row[self.rows[late]]]
+        self.add(late, [f"short history: it starts at age {age:g}" for age in entries])
+
+
+def _gaps_in(sensors: Array, every: bool) -> str:
+    if every:
+        return "a long gap in the readings"
+    more = f" and {len(sensors) - NAMED_SENSORS} more" if len(sensors) > NAMED_SENSORS else ""
+    return f"readings missing from {', '.join(sensors[:NAMED_SENSORS])}{more}"
+
+
+def _moment(time: object) -> str:
+    if isinstance(time, pd.Timestamp):
+        return f"{time:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return f"{time:.12g}"
