@@ -1,6 +1,10 @@
-"""Time each method beside its plain version. Run it on an otherwise idle machine."""
+"""Time each method beside its plain version. Run it on an otherwise idle machine.
+
+`scripts/benchmark fleets` and `studies` score accuracy instead. Each has its own --help.
+"""
 
 import argparse
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -9,6 +13,7 @@ import pandas as pd
 import psutil
 import torch
 
+from benchmarks import fleets, studies
 from benchmarks.cases import CASES
 from benchmarks.commands import Row, commands
 from rul_exp.reporting.page import markdown
@@ -56,6 +61,10 @@ def compare(name: str, rounds: int) -> Row:
 
 
 def main() -> None:
+    tune_process()  # As every run does. The plain versions get it too.
+    if sys.argv[1:2] in (["fleets"], ["studies"]):
+        (fleets if sys.argv[1] == "fleets" else studies).main(sys.argv[2:])
+        return
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"of {', '.join(CASES)}, commands (default: all)")
     parser.add_argument("--rounds", type=int, default=3)
@@ -63,7 +72,6 @@ def main() -> None:
     names = chosen.names or [*CASES, "commands"]
     if unknown := set(names) - {*CASES, "commands"}:
         parser.error(f"no such case: {', '.join(unknown)}")
-    tune_process()  # As every run does. The plain versions get it too.
     print(f"torch {torch.__version__}, {torch.get_num_threads()} threads\n")
     if "mresnet9_bf16" in names and not has_bf16(torch.device("cpu")):
         print("mresnet9_bf16 is not run: this processor has no bf16.\n")

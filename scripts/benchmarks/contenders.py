@@ -1,0 +1,151 @@
+"""The methods of the fleet benchmark. Each gives P(fails within h), (rows, horizons).
+
+Those with intervals append the bounds of the 90% one as two more columns.
+"""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from hydra import compose, initialize_config_dir
+from numpy import ndarray as Array
+from omegaconf import OmegaConf
+from scipy.special import ndtr
+
+from rul_exp.data import Dataset, Fleet, Source
+from rul_exp.experiment import Experiment
+from rul_exp.forecast import Distribution
+from rul_exp.options import CONFIG_DIR
+from rul_exp.plan import Plan
+from rul_exp.predictor import Predictor
+
+RELEASE = "9fed1d0"
+SCRIPTS = Path(__file__).resolve().parents[1]
+
+
+@dataclass
+class Question(Source):
+    train: Fleet
+    test: Fleet
+    rows: Array
+    horizons: Array
+
+    def load(self, split_seed: int) -> Dataset:
+        return Dataset(self.train, self.test)
+
+
+def trained(question: Question, overrides: str) -> Predictor:
+    """This and `own` use only what the release has too, since `release` runs them."""
+    with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
+        quiet = ["data.cap=null", "trainer.enable_progress_bar=false"]
+        config: Any = OmegaConf.to_container(
+            compose("config", quiet + overrides.split()), resolve=True
+        )
+    experiment = Experiment.prepare(replace(Plan.from_config(config), source=question))
+    with tempfile.TemporaryDirectory() as folder:
+        return experiment.fit(Path(folder))[0]
+
+
+def own(question: Question, overrides: str) -> Array:
+    forecast = trained(question, overrides).forecast(question.test, question.rows)
+    assert isinstance(forecast, Distribution)
+    return np.column_stack([*map(forecast.cdf, question.horizons), *forecast.interval(0.9)])
+
+
+@contextmanager
+def released_code() -> Iterator[dict[str, str]]:
+    """Yield an environment in which `rul_exp` is the release, taken from this repository."""
+    archive = subprocess.check_output(
+        ["git", "archive", RELEASE, "rul_exp", "conf"], cwd=SCRIPTS.parent
+    )
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        yield os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(SCRIPTS)])}
+
+
+def release(question: Question) -> Array:
+    script = (
+        "import pickle, sys; from benchmarks.contenders import own\n"
+        "pickle.dump(own(pickle.load(sys.stdin.buffer), ''), sys.stdout.buffer)"
+    )
+    with released_code() as environment:
+        done = subprocess.run(
+            [sys.executable, "-P", "-c", script],
+            input=pickle.dumps(question),
+            env=environment,
+            capture_output=True,
+        )
+    if done.returncode:
+        raise SystemExit(f"The release failed:\n{done.stderr.decode()}")
+    return np.asarray(pickle.loads(done.stdout))
+
+
+def usual_features(fleet: Fleet) -> Array:
+    """What a user would give a peer: readings, their means over ten rows, its changes, and age."""
+    unit = fleet.unit_of_row
+    readings = pd.DataFrame(fleet.values).groupby(unit).ffill()
+    mean = readings.groupby(unit).rolling(10, min_periods=1).mean().droplevel(0)
+    changes = [mean - mean.groupby(unit).transform("first"), mean.groupby(unit).diff(10)]
+    return np.nan_to_num(np.column_stack([readings, mean, *changes, fleet.time]))
+
+
+def scikit_survival(question: Question) -> Array:
+    """A random survival forest of 60 trees on 4,000 rows."""
+    from sksurv.ensemble import RandomSurvivalForest
+    from sksurv.util import Surv
+
+    train, horizons = question.train, question.horizons
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(train.rul > 0))[:4000]
+    # Its time and memory grow with the number of distinct times. Horizons are whole steps.
+    step = horizons[0] / 4
+    left = np.minimum(np.ceil(train.rul[rows] / step - 1e-9) * step, 1.1 * horizons[-1])
+    forest = RandomSurvivalForest(60, random_state=0)
+    forest.fit(
+        usual_features(train)[rows], Surv.from_arrays(train.failed[train.unit_of_row[rows]], left)
+    )
+    x = usual_features(question.test)[question.rows]
+    alive = np.column_stack(
+        [np.ones(len(x)), forest.predict_survival_function(x, return_array=True)]
+    )
+    return 1 - alive[:, np.searchsorted(forest.unique_times_, horizons * (1 + 1e-9), "right")]
+
+
+def xgboost_aft(question: Question) -> Array:
+    """Log-normal accelerated failure time; rounds and scale are chosen on a fifth of the units."""
+    import xgboost
+
+    train, rng = question.train, np.random.default_rng(0)
+    order = np.argsort(train.failed + rng.random(len(train)))
+    held, x = np.isin(train.unit_of_row, order[::-5]), usual_features(train)
+    life = float(np.quantile(train.rul, 0.75))
+
+    def matrix(side: Array) -> Any:
+        rows = rng.permutation(np.flatnonzero(side & (train.rul > 0)))[:20_000]
+        least = train.rul[rows] / life
+        most = np.where(train.failed[train.unit_of_row[rows]], least, np.inf)
+        return xgboost.DMatrix(x[rows], label_lower_bound=least, label_upper_bound=most)
+
+    fitting, watched, models = matrix(~held), [(matrix(held), "held")], {}
+    for scale in (0.2, 0.4, 0.8, 1.6):
+        settings = {"objective": "survival:aft", "aft_loss_distribution_scale": scale}
+        settings |= {"max_depth": 4, "eta": 0.1, "nthread": 1}
+        models[scale] = xgboost.train(
+            settings, fitting, 300, evals=watched, early_stopping_rounds=20, verbose_eval=False
+        )
+    scale = min(models, key=lambda s: models[s].best_score)
+    asked = xgboost.DMatrix(usual_features(question.test)[question.rows])
+    median = life * models[scale].predict(
+        asked, iteration_range=(0, models[scale].best_iteration + 1)
+    )
+    return ndtr(np.log(question.horizons / median[:, None]) / scale)
