@@ -134,3 +134,17 @@ def test_bf16_needs_the_hardware_and_keeps_the_accuracy(monkeypatch):
     assert forecast("fit.bf16=true") == in_fp32
     monkeypatch.setattr("rul_exp.training.tasks.has_bf16", lambda device: True)
     assert 0 < abs(forecast("fit.bf16=true") / in_fp32 - 1) < 0.02
+
+
+def test_small_work_runs_on_one_thread_and_the_setting_is_restored():
+    from rul_exp.training.cpu import threads_for
+
+    before, network = torch.get_num_threads(), torch.nn.Linear(100, 100)
+    torch.set_num_threads(2)
+    try:
+        for steps, threads in [(256, 1), (25_600, 2)]:
+            with threads_for(network, steps):
+                assert torch.get_num_threads() == threads
+            assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)

@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import Diverged, UsageError
+from rul_exp.training.cpu import threads_for
 from rul_exp.training.ddp import local_ddp
 from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task
@@ -58,7 +59,8 @@ def train(task: Task, session: Session) -> Curve:
                 if not hardware.extra:
                     raise
                 raise UsageError(f"Lightning refuses trainer={hardware.extra}: {error}") from None
-            trainer.fit(learner)
+            with threads_for(task, learner.batches.size * task.windows.length):
+                trainer.fit(learner)
         progress = Progress.read(session.checkpoint)
     task.cpu().load_state_dict(progress.kept)
     return progress.curve

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from rul_exp.losses import Loss
 from rul_exp.networks import Estimator, Network
 from rul_exp.networks.dropout import sampling
+from rul_exp.training.cpu import threads_for
 from rul_exp.training.windows import Windows
 
 STEPS_PER_PASS = 16_384
@@ -39,13 +40,14 @@ class Member(nn.Module):
         """(D, N, P) parameters at these rows: one draw of dropout per seed, or else D = 1."""
         self.eval()
         parts = []
-        for part in passes(rows, windows.length):
-            x = windows.gather(part)
-            draws = []
-            for seed in seeds or []:
-                with sampling(self.network, seed):
-                    draws.append(self._parameters_at(x, windows, part))
-            parts.append(torch.stack(draws or [self._parameters_at(x, windows, part)]))
+        with threads_for(self, STEPS_PER_PASS * min(windows.length, 8) // 8):
+            for part in passes(rows, windows.length):
+                x = windows.gather(part)
+                draws = []
+                for seed in seeds or []:
+                    with sampling(self.network, seed):
+                        draws.append(self._parameters_at(x, windows, part))
+                parts.append(torch.stack(draws or [self._parameters_at(x, windows, part)]))
         return torch.cat(parts, dim=-2)
 
     def _parameters_at(self, x: Tensor, windows: Windows, rows: Tensor) -> Tensor:
