@@ -72,7 +72,9 @@ class Evidence(Fitted):
         return last_heard(fleet, is_read(fleet, self.sensors_))[rows]
 
     def starts_late(self, fleet: Fleet, rows: Array) -> Array:
-        return fleet.entry[fleet.unit_of_row[rows]] > self.latest_entry_
+        """Without sensors there is no history to miss."""
+        late = fleet.entry[fleet.unit_of_row[rows]] > self.latest_entry_
+        return late & bool(self.sensors_)
 
     def has_gaps(self, fleet: Fleet, rows: Array) -> Array:
         """(len(rows), sensors) whether each has lately been silent for unusually long."""

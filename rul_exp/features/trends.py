@@ -60,7 +60,7 @@ class Trends(Scaled):
         super()._fit_scales(fleet, names)
         self.life_ = typical_life(fleet)
         self.sensors_ = sensors_of(fleet, self.inputs_)
-        self.late_entry_ = bool(np.ptp(fleet.entry) > self.baseline * self.life_)
+        self.late_entry_ = bool(self.sensors_ and np.ptp(fleet.entry) > self.baseline * self.life_)
         self._fit_limits(fleet.select(evenly(np.flatnonzero(fleet.failed), 500)))
 
     def transform(self, fleet: Fleet) -> Array:

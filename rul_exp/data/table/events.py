@@ -117,3 +117,9 @@ def marked_endings(timeline: Timeline, state: Array, repairs: bool) -> Endings:
     stops = np.flatnonzero(marked & (closes | ~np.r_[marked[1:], False]))
     failures = np.r_[0, np.cumsum(state == FAILURE)]
     return Endings(unit[begins], time[begins], time[stops], failures[stops + 1] > failures[begins])
+
+
+def failed_units(cells: Cells, column: str, timeline: Timeline) -> Array:
+    """(U,) whether the column marks a failure of each unit. `cells` are in the timeline's order."""
+    endings = marked_endings(timeline, states(cells, column, None, "train"), repairs=False)
+    return np.isin(np.arange(len(timeline.units)), endings.unit[endings.failed])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.lifetimes import at_every_age
 from rul_exp.data.schema import Schema
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.data.table import outcomes, recognise, signs, steps, tags, values
@@ -64,9 +65,14 @@ class Table(Layout, Source):
             raise UsageError("data.test_path and data.test_fold exclude each other. Keep one.")
         fleet, schema, _ = self.read()
         if self.test_path is not None:
-            return Dataset(fleet, self.test_fleet(fleet, schema), schema)
-        parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
-        return Dataset(*parts, schema)
+            train, test = fleet, self.test_fleet(fleet, schema)
+        else:
+            train, test = hold_out(
+                fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds
+            )
+        return Dataset(
+            at_every_age(train) if schema.learnt.get("lifetimes") else train, test, schema
+        )
 
     def read(self) -> tuple[Fleet, Schema, str]:
         """The fleet, how its columns were taken, and the layout of the file."""

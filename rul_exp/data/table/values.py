@@ -1,5 +1,8 @@
 """From the cells of one column to text or numbers."""
 
+import importlib
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -163,3 +166,11 @@ def _absurd(values: Array) -> Array:
         return np.zeros(len(values), dtype=bool)
     usual = np.quantile(size[size > 0], 0.5, method="lower")
     return size > np.clip(1e9 * min(usual, 1e30), 1e15, 1e30)
+
+
+def __getattr__(name: str) -> Any:
+    """Release 0.1 had these two here. Their modules import this one."""
+    home = {"dates": "times", "names": "names"}.get(name)
+    if home is None:
+        raise AttributeError(name)
+    return getattr(importlib.import_module(f"{__package__}.{home}"), name)
