@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import QUICK, ROOT, fit_on, fleet_of, frame_of
+from support import QUICK, ROOT, fit, fit_on, fleet_of, frame_of, prepare
 
 import rul_exp
 from rul_exp.blend.damage import excerpts, without_age
+from rul_exp.blend.newness import Newness
 from rul_exp.blend.weights import stack, trust
 from rul_exp.brier import Outcomes
 from rul_exp.data.demo import Demo
@@ -183,3 +184,31 @@ def test_a_model_of_format_1_says_when_to_retrain(caplog):
         "Retrain it" in caplog.text
         and answer["caveat"].str.contains("short history.*retrain").all()
     )
+
+
+def test_a_last_week_is_told_from_a_first_in_a_small_fleet_with_large_offsets():
+    rng = np.random.default_rng(0)
+    lives = rng.integers(30, 70, 126)
+    wear = np.concatenate([(np.arange(1, life + 1) / life) ** 3 for life in lives])[:, None]
+    offsets = np.repeat(rng.normal(0, 0.4, (126, 2)), lives, axis=0)
+    fleet = fleet_of(lives, values=wear + offsets + rng.normal(0, 0.03, offsets.shape))
+    fleet = without_age(fleet, np.ones(126, dtype=bool))
+    train, test = fleet.select(np.arange(26)), fleet.select(np.arange(26, 126))
+    trends, newness = Trends(), Newness()
+    trends.fit(train)
+    newness.fit(train, np.arange(26) % 5, trends, rng)
+    week = without_age(excerpts(test, test.last_rows - 11, test.last_rows - 5), test.age_unknown)
+    assert newness.looks_used(week, week.last_rows, trends).mean() > 0.95
+    assert newness.looks_used(test, test.first_rows + 6, trends).mean() < 0.06
+
+
+def test_plain_lifetimes_give_the_life_that_is_left_at_any_age():
+    rng, law = np.random.default_rng(0), stats.weibull_min(3, scale=1000)
+    life, withdrawn = law.rvs(300, rng), rng.uniform(600, 1800, 300)
+    table = pd.DataFrame({"unit": range(300), "hours": np.minimum(life, withdrawn).round()})
+    table.assign(failed=life <= withdrawn).to_csv("lives.csv", index=False)
+    predictor = fit(prepare("data=table", "data.path=lives.csv", "data.event=failed", *QUICK))
+    asked = pd.DataFrame({"unit": ["a", "b"], "hours": [900, 100]})
+    answer = predictor.predict(asked, horizon=300)
+    assert_allclose(answer["p_failure"], 1 - law.sf([1200, 400]) / law.sf([900, 100]), atol=0.1)
+    assert not answer["caveat"].str.contains("short history").any()

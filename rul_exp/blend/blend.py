@@ -1,10 +1,12 @@
 """The default model's second stage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
+import torch
 from numpy import ndarray as Array
 from pydantic import Field
 
@@ -24,11 +26,22 @@ from rul_exp.parts import Count, Fitted
 
 Name = Literal["forest", "linear", "kernel", "network"]
 # What each member earns on a typical fleet: the weights for one with few failures.
-PRIOR = {"forest": 0.45, "linear": 0.17, "kernel": 0.16, NETWORK: 0.22}
+PRIOR = {"forest": 0.44, "linear": 0.14, "kernel": 0.13, NETWORK: 0.29}
 # Large fleets need more rows for each unit to be seen, up to twice `rows`.
 ROWS_PER_UNIT = 10
 # Rows forecast at once. Their features, at some hundreds a row, then stay near 100 MB.
 CHUNK = 50_000
+
+
+@contextmanager
+def side_by_side() -> Iterator[None]:
+    """Trees are independent work, and get the threads. The matrices here are too small for them."""
+    import joblib
+    from threadpoolctl import threadpool_limits
+
+    threads = joblib.parallel_config("threading", n_jobs=torch.get_num_threads())
+    with threads, threadpool_limits(1, "blas"):
+        yield
 
 
 class Blend(Fitted):
@@ -57,6 +70,7 @@ class Blend(Fitted):
         names = ("trends", "whole", "partial", "newness")
         return {name: getattr(self, name) for name in names}
 
+    @side_by_side()
     def fit(
         self,
         fleet: Fleet,
