@@ -21,6 +21,7 @@ def main() -> int:
         parser.error(f"no such sweep: {', '.join(unknown)}")
     failed = False
     for name in [] if chosen.page_only else chosen.sweeps or SWEEPS:
+        ledger.note_commit(FOLDER / name)
         place = ["skip_finished=true", f"hydra.sweep.dir={FOLDER / name}"]
         command = [sys.executable, "-m", "rul_exp", "-m", *SWEEPS[name].split(), *place]
         failed |= subprocess.run(command).returncode != 0

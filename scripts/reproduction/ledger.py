@@ -3,14 +3,17 @@
 import json
 import os
 import platform
+import subprocess
 from pathlib import Path
 from typing import Any
 
 from reproduction.tables import SWEEPS, TABLES, Job, job_of, jobs
+from rul_exp.atomic import write_text
 from rul_exp.reporting.comparison import Result
 from rul_exp.runner.sweep import Sweep
 
 Entry = dict[str, Any]
+COMMIT = "commit"
 KEPT = {key for table in TABLES for key in table.metrics.split()} | {
     "test/n",
     "test_by_true/0-30/n",
@@ -21,8 +24,14 @@ KEPT = {key for table in TABLES for key in table.metrics.split()} | {
 def update(path: Path, sweeps: Path) -> list[Entry]:
     """Add the finished runs under `sweeps`. Each replaces the entry of the same job and seed."""
     entries = json.loads(path.read_text()) if path.exists() else []
-    entries += [_entry(n, Result.read(run)) for n in SWEEPS for run in Sweep(sweeps / n).results()]
+    entries += [
+        _entry(name, Result.read(run), (sweeps / name / COMMIT).read_text())
+        for name in SWEEPS
+        for run in Sweep(sweeps / name).results()
+    ]
     wanted = [e for e in entries if e["sweep"] in SWEEPS and job(e) in jobs(e["sweep"])]
+    if dropped := {f"{e['sweep']}: {' '.join(job(e))}" for e in entries if e not in wanted}:
+        print("No longer in SWEEPS, and so taken out of the ledger:", *sorted(dropped), sep="\n  ")
     latest = {(e["sweep"], job(e), e["seed"]): e for e in wanted}
     entries = [latest[key] for key in sorted(latest)]
     path.write_text("[\n" + ",\n".join(json.dumps(entry) for entry in entries) + "\n]\n")
@@ -33,12 +42,22 @@ def job(entry: Entry) -> Job:
     return Job(*(entry[name] for name in Job._fields))
 
 
-def _entry(sweep: str, result: Result) -> Entry:
+def note_commit(folder: Path) -> None:
+    """Before a sweep starts. One that is resumed keeps the commit of its first runs."""
+    if not (folder / COMMIT).exists():
+        describe = ["git", "describe", "--always", "--dirty", "--exclude=*"]
+        done = subprocess.run(describe, cwd=Path(__file__).parent, capture_output=True, text=True)
+        write_text(folder / COMMIT, done.stdout.strip() or "unknown")
+
+
+def _entry(sweep: str, result: Result, commit: str) -> Entry:
     record = result.record
     return {
         "sweep": sweep,
         **job_of(sweep, record.params)._asdict(),
         "seed": record.params["seed"],
+        "commit": commit,
+        "version": record.versions["rul-exp"],
         "cpu_minutes": round(record.cpu_seconds / 60, 2),
         "hardware": f"{_processor()} ({os.cpu_count()} cores), device {record.protocol['device']}, "
         f"threads per run: {record.protocol['threads']}, torch {record.versions['torch']}",

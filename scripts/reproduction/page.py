@@ -8,7 +8,8 @@ import pandas as pd
 from reproduction import ledger
 from reproduction.ledger import Entry
 from reproduction.published import PUBLISHED
-from reproduction.tables import SMALL, SWEEPS, TABLES, TUNING, Table, jobs
+from reproduction.tables import SWEEPS, TABLES, Table, jobs
+from rul_exp import __version__
 from rul_exp.reporting.page import markdown, number
 
 # Whether a larger (1) or a smaller (-1) value is the worse, for the metrics that compare.
@@ -22,6 +23,10 @@ brackets is the paper's, and † marks an error, width or coverage that is more 
 [Methods](methods.md#where-results-fall-short) gives the causes. Where there are several seeds, a
 cell is their mean ± standard deviation; the long runs have one seed. With 100 test engines, one
 RMSE carries about ±1 of sampling noise.
+
+‡ marks a row that was measured with an earlier release, at or before the commit shown, and not run
+again. Since release 0.1 a calibrated forecast has its own mean and longer tails, so the errors of
+calibrated models would now differ.
 
 `scripts/reproduce NAME` repeats one sweep, and `--help` lists the names. A sweep that is
 interrupted resumes when it is started again.
@@ -40,16 +45,20 @@ def render(entries: list[Entry]) -> str:
 
 def _section(table: Table, entries: list[Entry]) -> str:
     rows = []
+    changes = [job.changes.split() for sweep in table.sweeps for job in jobs(sweep)]
+    shared = set.intersection(*map(set, changes))
     for sweep in table.sweeps:
         for job in jobs(sweep):
             runs = [e for e in entries if e["sweep"] == sweep and ledger.job(e) == job]
             published = PUBLISHED.get((job.method, job.data), {})
-            changes = job.changes.removesuffix(TUNING).removesuffix(SMALL).strip()
-            row = {"method": f"{job.method} {changes}".strip(), "data": job.data}
+            own = [change for change in job.changes.split() if change not in shared]
+            row = {"method": " ".join([job.method, *own]), "data": job.data}
             for key in table.metrics.split():
                 row[key.removeprefix("test/")] = _cell(runs, key, published.get(key))
             row["seeds"] = ", ".join(str(run["seed"]) for run in runs) or "not run"
             row["time"] = f"{np.mean([run['cpu_minutes'] for run in runs]):.1f}" if runs else "-"
+            earlier = any(run["version"] != __version__ for run in runs)
+            row["commit"] = ", ".join(sorted({run["commit"] for run in runs})) + " ‡" * earlier
             rows.append(row)
     commands = "\n".join(f"rul-exp -m {shlex.join(SWEEPS[name].split())}" for name in table.sweeps)
     grid = markdown(pd.DataFrame(rows))

@@ -13,12 +13,13 @@ LIN_LI = "experiment=lin_li data=fd001"
 TUNING = "calibrator=none uncertainty=none data.val_fraction=0.3"
 
 SWEEPS = {
-    "default": f"model=history_mlp data={ENGINES} {FIVE_SEEDS}",
-    "default_battery": f"model=history_mlp,boosted_trees,age_only data=battery {FIVE_SEEDS}",
-    "default_wiener": "model=history_mlp data=wiener",
-    "default_uncapped": f"model=history_mlp data={ENGINES} data.cap=null",
+    "default": f"model=blend data={ENGINES} {FIVE_SEEDS}",
+    "network": f"model=history_mlp data={ENGINES} {FIVE_SEEDS}",
+    "default_battery": f"model=blend,history_mlp,boosted_trees,age_only data=battery {FIVE_SEEDS}",
+    "default_wiener": "model=blend data=wiener",
+    "default_uncapped": f"model=blend data={ENGINES} data.cap=null",
     "common": "model=concrete_lstm,dropout_lstm,lstm,vae_lstm,mresnet9,ensemble_lstm,cae_lstm,"
-    "ig_lstm,boosted_trees,svr,css_lube,age_only data=fd001",
+    "ig_lstm,boosted_trees,survival_forest,svr,css_lube,age_only data=fd001",
     "lin_li": "experiment=lin_li data=fd002,fd003,fd004",
     "lin_li_battery": "experiment=lin_li data=battery seed=0,1,2",
     "lin_li_baselines": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic,"
@@ -77,10 +78,11 @@ COMMON = "test/rmse test/score test/crps test/picp_90 test/width_90"
 TABLES = [
     Table(
         "The default model",
-        "One configuration, chosen on out-of-fold error. Labels are capped at 125, and each test "
-        "engine is scored at its last row. `val/rmse` is out of fold, over all training rows.",
-        ("default",),
-        f"val/rmse {COMMON}",
+        "One configuration, and its network alone. Labels are capped at 125, and each test engine "
+        "is scored at its last row. `val/rmse` is out of fold, over all training rows. "
+        "`test_uncapped` scores the same forecasts against the uncapped truth.",
+        ("default", "network"),
+        f"val/rmse {COMMON} test_uncapped/rmse",
     ),
     Table(
         "The default model on other fleets",
