@@ -148,3 +148,18 @@ def test_small_work_runs_on_one_thread_and_the_setting_is_restored():
             assert torch.get_num_threads() == 2
     finally:
         torch.set_num_threads(before)
+
+
+def test_a_fixed_body_runs_once_and_gives_the_same_draws():
+    experiment = prepare(
+        "model=concrete_lstm", "calibrator=none", "uncertainty.samples=3", *TINY_DEMO
+    )
+    predictor, fleet, calls = fit(experiment), experiment.dataset.test, []
+    member = predictor.members[0]
+    member.network.register_forward_hook(lambda *_: calls.append(1))
+    with member.with_fixed_body():
+        before, passes = predictor.draws(fleet), len(calls)
+        member.network.head.weight.data += 0.1
+        reused = predictor.draws(fleet)
+    assert len(calls) == passes and not np.allclose(reused, before)
+    np.testing.assert_array_equal(reused, predictor.draws(fleet))

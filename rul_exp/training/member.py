@@ -1,5 +1,7 @@
 """One network with its loss, and how it is run over many rows."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import torch
@@ -12,6 +14,8 @@ from rul_exp.training.cpu import threads_for
 from rul_exp.training.windows import Windows
 
 STEPS_PER_PASS = 16_384
+# Values kept by `with_fixed_body`: 400 MB. Passes beyond that are simply run again.
+MOST_KEPT = 100_000_000
 
 
 def passes(rows: Tensor, window: int) -> tuple[Tensor, ...]:
@@ -23,6 +27,19 @@ class Member(nn.Module):
     def __init__(self, network: Network, loss: Loss) -> None:
         super().__init__()
         self.network, self.loss = network, loss
+        self._head_inputs: dict[tuple[int, int | None], Tensor] | None = None
+
+    @contextmanager
+    def with_fixed_body(self) -> Iterator[None]:
+        """Run the layers under the head once for each pass and draw, and reuse what they gave.
+
+        Within the block only the head may change, and every `predict` must be for the same rows.
+        """
+        self._head_inputs = {}
+        try:
+            yield
+        finally:
+            self._head_inputs = None
 
     @torch.no_grad()
     def windows(self, rows: Windows) -> Windows:
@@ -41,17 +58,31 @@ class Member(nn.Module):
         self.eval()
         parts = []
         with threads_for(self, STEPS_PER_PASS * min(windows.length, 8) // 8):
-            for part in passes(rows, windows.length):
+            for index, part in enumerate(passes(rows, windows.length)):
                 x = windows.gather(part)
-                draws = []
-                for seed in seeds or []:
-                    with sampling(self.network, seed):
-                        draws.append(self._parameters_at(x, windows, part))
-                parts.append(torch.stack(draws or [self._parameters_at(x, windows, part)]))
+                outputs = [self._outputs(x, index, seed) for seed in seeds or [None]]
+                parts.append(torch.stack([self._decoded(o, windows, part) for o in outputs]))
         return torch.cat(parts, dim=-2)
 
-    def _parameters_at(self, x: Tensor, windows: Windows, rows: Tensor) -> Tensor:
-        outputs = self.network(x)
+    def _outputs(self, x: Tensor, index: int, seed: int | None) -> Tensor:
+        kept, key = self._head_inputs, (index, seed)
+        if kept is not None and key in kept:
+            return self.network.head(kept[key])
+        seen: list[tuple[Tensor, Tensor]] = []
+        with ExitStack() as stack:
+            if seed is not None:
+                stack.enter_context(sampling(self.network, seed))
+            if kept is not None and sum(map(torch.numel, kept.values())) < MOST_KEPT:
+                head = self.network.head
+                hook = head.register_forward_hook(lambda _, args, out: seen.append((args[0], out)))
+                stack.callback(hook.remove)
+            outputs = self.network(x)
+        # A user's network may go on after its head, and then cannot be cut there.
+        if kept is not None and seen and seen[-1][1] is outputs:
+            kept[key] = seen[-1][0].clone()
+        return outputs
+
+    def _decoded(self, outputs: Tensor, windows: Windows, rows: Tensor) -> Tensor:
         if isinstance(self.network, Estimator):
             return outputs
         if self.network.every_step:

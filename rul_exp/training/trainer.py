@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 STEPS_WORTH_A_PROCESS = 10_000
 # Fixed and small, whatever the model trained at: this only nudges a trained layer.
 FINE_TUNING_RATE = 1e-4
+# Adam's steps do not shrink near an optimum, so at one rate the rounds would never settle.
+RATE_DECAY = 0.4
 
 
 @dataclass
@@ -63,7 +65,9 @@ class MemberTrainer:
         """Train only the last layer of each member's mean, under a scaled variance."""
         # No decay: the other rows of the head have to stay as they are.
         fit = self.session.fit
-        fit = replace(fit, lr=FINE_TUNING_RATE, schedule="constant", weight_decay=0.0, keep="last")
+        rounds = sum("fine_tuning" in name for name in self.curves) // len(members)
+        rate = FINE_TUNING_RATE * RATE_DECAY**rounds
+        fit = replace(fit, lr=rate, schedule="constant", weight_decay=0.0, keep="last")
         for index, member in enumerate(members):
             name = f"fine_tuning_{1 + sum('fine_tuning' in name for name in self.curves)}"
             member.requires_grad_(False).network.head.requires_grad_()
