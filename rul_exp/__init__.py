@@ -2,16 +2,63 @@
 
 from __future__ import annotations
 
+import json
+from contextlib import suppress
 from os import PathLike
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rul_exp.errors import UsageError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from rul_exp.predictor import Predictor
 
 __version__ = "0.2.0"
-__all__ = ["UsageError", "__version__", "load"]
+__all__ = ["UsageError", "__version__", "evaluate", "fit", "load", "save", "write_page"]
+
+
+def fit(
+    table: pd.DataFrame,
+    *overrides: str,
+    data: dict[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    track: bool = False,
+) -> Predictor:
+    """Train as `rul-exp data=table OVERRIDES` would. The model's `metrics` are those of that run.
+
+    `data` holds further `data.*` options without the prefix, which may be DataFrames: `register`,
+    `failures`, `test_path`. Nothing is written, unless `out` names a folder for the run or `track`
+    asks for an MLflow run.
+    """
+    from rul_exp.runner import fitting
+
+    return fitting.fit(table, overrides, data or {}, None if out is None else Path(out), track)
+
+
+def evaluate(
+    model: Predictor,
+    table: pd.DataFrame,
+    *overrides: str,
+    data: dict[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    track: bool = False,
+) -> dict[str, float]:
+    """The metrics of `rul-exp evaluate`, for a table whose lives are known or censored.
+
+    `data`, `out` and `track` are as for `fit`.
+    """
+    from rul_exp.runner.scoring import score
+
+    folder = None if out is None else Path(out)
+    source = Path(table) if isinstance(table, str) else table
+    return score(model, source, overrides, data or {}, folder, track).metrics
+
+
+def save(model: Predictor, folder: str | PathLike[str]) -> None:
+    """Write a model that `load` and the commands read."""
+    model.save(folder)
 
 
 def load(run: str | PathLike[str]) -> Predictor:
@@ -20,4 +67,30 @@ def load(run: str | PathLike[str]) -> Predictor:
     from rul_exp.storage import load_predictor
 
     with locate(run) as folder:
-        return load_predictor(folder / "model" if (folder / "model").is_dir() else folder)
+        if not (folder / "model").is_dir():
+            return load_predictor(folder)
+        predictor = load_predictor(folder / "model")
+        # The model is whole without them, as in a run that was cut off while it was scored.
+        with suppress(OSError, ValueError):
+            predictor.metrics = json.loads((folder / "metrics.json").read_bytes())
+        return predictor
+
+
+def write_page(
+    model: Predictor,
+    table: pd.DataFrame,
+    path: str | PathLike[str],
+    level: float = 0.9,
+    horizon: float | None = None,
+    risk: float | None = None,
+    *,
+    costs: dict[str, float] | None = None,
+    data: dict[str, Any] | None = None,
+) -> None:
+    """Write the page of `rul-exp predict --page`. The options are those of `Predictor.predict`."""
+    from rul_exp.advice import Question
+    from rul_exp.reporting.fleet.page import write_fleet_page
+
+    question = Question(level, horizon, risk, costs=model.costs_with(costs))
+    outlook = model.outlook(model.read(table, data), question)
+    write_fleet_page(Path(path).expanduser(), model, outlook, question, Path(path).stem, [])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.answering.costs import Costs
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
@@ -22,6 +23,7 @@ class Question:
     horizon: float | None = None
     risk: float | None = None
     every_row: bool = False
+    costs: Costs | None = None
 
     def check(self, cap: float) -> None:
         checked("level", self.level, Probability)
@@ -54,9 +56,11 @@ def advise(
     question: Question,
     schema: Schema,
     caveats: Array | str = "",
+    reasons: Array | str = "",
+    replace_within: Array | None = None,
 ) -> pd.DataFrame:
     """The answer to a Question, with the most urgent unit first and the failed ones last."""
-    _check_kind(forecast, question)
+    check_kind(forecast, question)
     table = forecast_table(fleet, rows, forecast, question.level)
     urgency = [table["rul_mean"], table["lower"].fillna(0)]
     if isinstance(forecast, Distribution) and question.horizon is not None:
@@ -67,9 +71,14 @@ def advise(
         table["act_within"] = forecast.quantile(question.risk)
         table["act_by"] = table["time"] + _duration(table["act_within"], schema)
         urgency.append(table["act_within"])
+    if replace_within is not None:
+        table["replace_within"] = np.where(replace_within < np.inf, replace_within, np.nan)
+        table["replace_by"] = table["time"] + _duration(table["replace_within"], schema)
+        urgency.append(table["replace_within"].fillna(np.inf))
     table["at_cap"] = table["rul_median"].fillna(table["rul_mean"]) >= forecast.cap
     table["unlike_training"] = novel
     table["caveat"], table["failed"] = caveats, fleet.failed[fleet.unit_of_row[rows]]
+    table["reasons"] = reasons
     urgency.append(table["failed"])
 
     latest = np.searchsorted(rows, fleet.last_rows)
@@ -105,10 +114,11 @@ def _duration(life: pd.Series, schema: Schema) -> pd.Series:
     return pd.to_timedelta(life.clip(upper=century), unit=schema.time_unit).dt.floor("s")
 
 
-def _check_kind(forecast: Forecast, question: Question) -> None:
+def check_kind(forecast: Forecast, question: Question) -> None:
     fix = "Train it with calibrator=conformal."
-    if not isinstance(forecast, Distribution) and (question.horizon or question.risk):
-        raise UsageError(f"This model gives no probabilities for a horizon or a risk. {fix}")
+    asked = question.horizon or question.risk or question.costs
+    if asked and not isinstance(forecast, Distribution):
+        raise UsageError(f"This model gives no probabilities for a horizon, risk or cost. {fix}")
     if forecast.interval(question.level) is None and question.level != Question.level:
         only = f"only at level {forecast.level:g}" if isinstance(forecast, IntervalForecast) else ""
         raise UsageError(f"This model has {'an' if only else 'no'} interval {only}. {fix}")

@@ -25,6 +25,8 @@ usage:
   rul-exp data check FILE [OVERRIDES]    how a table would be read
   rul-exp data example FILE              write a small simulated table
   rul-exp predict RUN FILE               each unit's remaining life, most urgent first
+  rul-exp predict RUN FILE --page PAGE   a page for whoever plans the maintenance
+  rul-exp evaluate RUN FILE              a saved model's metrics and report on another table
   rul-exp compare [SWEEP_DIR | RUN ...]  mean and spread over seeds
   rul-exp resume FOLDER                  continue an interrupted run or sweep
   rul-exp log FOLDER                     send a run on disk to MLflow
@@ -40,7 +42,7 @@ examples:
 RUN is a run folder or an MLflow run id. Each verb has its own --help.
 RUL_EXP_DATA names the data folder, and MLFLOW_TRACKING_URI the store.
 """
-VERBS = ("list", "data", "predict", "compare", "resume", "log", "ui", "train")
+VERBS = ("list", "data", "predict", "evaluate", "compare", "resume", "log", "ui", "train")
 
 
 def main() -> None:

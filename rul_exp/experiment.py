@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.answering.costs import Costs
+from rul_exp.answering.norms import Norms
 from rul_exp.calibration import CalibrationSet
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.labels import by_age
 from rul_exp.evaluation.censored import Reference
+from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, evaluate
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evidence import Evidence
@@ -83,8 +86,9 @@ class Experiment:
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
         novelty, sample = Novelty(), evenly(rows, MOST_NOVELTY_ROWS)
         novelty.fit(inputs[sample], fleet.unit_of_row[sample])
-        evidence = Evidence()
-        evidence.fit(fleet.select(np.sort(self.split.train)), self.features.signals, plan.cap)
+        evidence, norms, own = Evidence(), Norms(), fleet.select(np.sort(self.split.train))
+        evidence.fit(own, self.features.signals, plan.cap)
+        norms.fit(own, self.features, self.dataset.schema, self.dataset.simulated)
         return Predictor(
             recipe=recipe,
             schema=self.dataset.schema,
@@ -98,6 +102,8 @@ class Experiment:
             seed=plan.seed,
             device=plan.hardware.device,
             evidence=evidence,
+            norms=norms,
+            costs=None if plan.costs == Costs() else plan.costs,
         )
 
     def _calibrate(self, predictor: Predictor, trainer: "MemberTrainer") -> None:
@@ -131,7 +137,12 @@ class Experiment:
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         raw, val = self.validation(predictor) if len(self.split.member_val[0]) else (None, None)
-        return evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets, raw)
+        result = evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets, raw)
+        if val:
+            # Not the test units: people choose their channels by this.
+            fold = val.reference.which if val.reference else None
+            result.channels = rank_channels(predictor, val.fleet, fold)
+        return result
 
     def validation(self, predictor: Predictor) -> tuple[Judged, Judged]:
         """The uncalibrated and the finished forecast for the validation units, or out of fold."""

@@ -1,7 +1,8 @@
 """Fitted features, networks and calibrator as one map from a Fleet to a Forecast."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,18 @@ import pandas as pd
 import torch
 from numpy import ndarray as Array
 
-from rul_exp.advice import Question, advise, up_to_date
+import rul_exp
+from rul_exp.advice import Question, advise, check_kind, up_to_date
+from rul_exp.answering.costs import Costs, least_cost_time
+from rul_exp.answering.norms import Norms
+from rul_exp.answering.reasons import Reasons
 from rul_exp.blend import Blend
 from rul_exp.calibration import Calibrator, Conformal, Isotonic
 from rul_exp.caveats import Caveats
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.table import Cells, fleet_like, read_like
+from rul_exp.errors import UsageError
 from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Novelty
 from rul_exp.forecast import Distribution, Forecast, Mixture
@@ -59,7 +65,20 @@ class Recipe:
         return None if self.blend is None else build("blend", self.blend, Blend)
 
 
-@dataclass
+@dataclass(frozen=True)
+class Outlook:
+    """The answer to a Question, and what it was made from."""
+
+    table: pd.DataFrame
+    #: With a row for the present of each unit that is known to have run on since its last one.
+    fleet: Fleet
+    #: At the rows of `table`, in the order of `fleet`.
+    forecast: Forecast
+    reasons: Reasons
+    costs: Costs | None
+
+
+@dataclass(repr=False)
 class Predictor:
     recipe: Recipe
     schema: Schema
@@ -75,6 +94,15 @@ class Predictor:
     #: None in format 1.
     evidence: Evidence | None = None
     blend: Blend | None = None
+    norms: Norms | None = None
+    #: Those of its training, if they were not the defaults.
+    costs: Costs | None = None
+    #: Those of its run, if it came from `rul_exp.fit` or was loaded from a run.
+    metrics: dict[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        kind = "Blend" if self.blend else self.recipe.model["_target_"].rpartition(".")[2]
+        return f"<Predictor: {kind}, {len(self.features.channels_)} channels>"
 
     def predict(
         self,
@@ -83,16 +111,49 @@ class Predictor:
         horizon: float | None = None,
         risk: float | None = None,
         every_row: bool = False,
+        *,
+        costs: dict[str, float] | None = None,
+        data: dict[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Each unit's remaining life at its last row, most urgent unit first.
 
         `table` has the columns that the model was trained on, in any order, and each unit's whole
         history. `level` is that of `lower` and `upper`. `horizon` adds the probability of failure
         within that time, and `risk` the latest time to act at that probability of failure.
+        `costs` are `maintenance.*` options, which add the replacement time of least expected cost.
+        `data` are `data.*` options, such as a `register`. Neither has its prefix.
         """
-        question = Question(level, horizon, risk, every_row)
+        question = Question(level, horizon, risk, every_row, self.costs_with(costs))
         question.check(self.life.cap)
-        return self.advise(self.read(table), question)
+        return self.advise(self.read(table, data), question)
+
+    def evaluate(
+        self,
+        table: pd.DataFrame,
+        *overrides: str,
+        data: dict[str, Any] | None = None,
+        out: str | PathLike[str] | None = None,
+        track: bool = False,
+    ) -> dict[str, float]:
+        """The metrics on a table whose lives are known. See `rul_exp.evaluate`."""
+        return rul_exp.evaluate(self, table, *overrides, data=data, out=out, track=track)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write a model for `rul_exp.load` and the commands. Only an earlier one is replaced."""
+        from rul_exp.storage import save_alone
+
+        save_alone(self, Path(folder).expanduser())
+
+    def costs_with(self, options: dict[str, Any] | None) -> Costs | None:
+        """The model's costs, changed by these `maintenance.*` options; None if there are none."""
+        if not options:
+            return None
+        return build("maintenance", asdict(self.costs or Costs()) | options, Costs)
+
+    @property
+    def failures_are_rare(self) -> bool:
+        """Whether most training units outlived their records, so that lives are extrapolated."""
+        return bool(self.norms and self.norms.rare_)
 
     def read(
         self,
@@ -109,16 +170,37 @@ class Predictor:
 
     def advise(self, fleet: Fleet, question: Question) -> pd.DataFrame:
         """`predict`, for a table that has been read."""
+        return self.outlook(fleet, question).table
+
+    def outlook(self, fleet: Fleet, question: Question) -> Outlook:
         question.check(self.life.cap)
         fleet = up_to_date(fleet, self.schema)
         rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
         features = self.features.transform(fleet)
         forecast = self.stages(fleet, rows, features)[1]
+        check_kind(forecast, question)
         for warning in self.warnings(question.levels()):
             log.warning(warning)
         novel = self.novelty.is_novel(features[rows])
         caveats = self.caveats(fleet, rows, forecast, question, novel)
-        return advise(fleet, rows, forecast, novel, question, self.schema, caveats)
+        reasons = Reasons.of(self, fleet, None if question.every_row else forecast)
+        texts = np.full(len(rows), "", dtype=object)
+        texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
+        if isinstance(forecast, Distribution):
+            question = replace(question, costs=question.costs or self.costs)
+        times = self.replace_within(forecast, question.costs) if question.costs else None
+        table = advise(fleet, rows, forecast, novel, question, self.schema, caveats, texts, times)
+        return Outlook(table, fleet, forecast, reasons, question.costs)
+
+    def replace_within(self, forecast: Forecast, costs: Costs) -> Array:
+        """(N,) the replacement time of least expected cost; inf where none pays."""
+        assert isinstance(forecast, Distribution)
+        if self.evidence is None or self.norms is None:
+            raise UsageError(
+                "This model was saved by rul-exp 0.1, and lacks the lives of its training fleet, "
+                "which costs are weighed against. Retrain it, or go by a risk instead."
+            )
+        return least_cost_time(forecast, costs, self.evidence, self.norms)
 
     def warnings(self, levels: list[float]) -> list[str]:
         """What holds for every answer at these levels."""

@@ -43,6 +43,8 @@ class Record:
     seconds: float = 0.0
     #: Of the run's own process, over all its threads.
     cpu_seconds: float = 0.0
+    #: What made it: the training command, `rul_exp.fit`, or the scoring of a saved model.
+    origin: str = "train"
     format_version: int = FORMAT_VERSION
 
     @classmethod

@@ -14,6 +14,8 @@ import torch
 from safetensors import numpy as safetensors
 
 from rul_exp import __version__
+from rul_exp.answering.costs import Costs
+from rul_exp.answering.norms import Norms
 from rul_exp.atomic import replacing, write_json
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
@@ -47,11 +49,24 @@ def save_predictor(predictor: Predictor, folder: Path) -> None:
         "life": asdict(life) | {"cap": life.cap if math.isfinite(life.cap) else None},
         "n_inputs": predictor.n_inputs,
         "seed": predictor.seed,
+        "costs": predictor.costs and asdict(predictor.costs),
         "fitted": values,
     }
     with replacing(folder) as scratch:
         write_json(scratch / DESCRIPTION, description | {"sha256": _digest(description, tensors)})
         (scratch / TENSORS).write_bytes(tensors)
+
+
+def save_alone(predictor: Predictor, folder: Path) -> None:
+    """`save_predictor` replaces a whole folder, so one that a user names must hold nothing else."""
+    try:
+        if folder.exists() and {path.name for path in folder.iterdir()} - {DESCRIPTION, TENSORS}:
+            raise UsageError(f"{folder} holds other files than a model. Name a new folder.")
+        if folder.resolve() == Path.cwd().resolve():
+            raise UsageError("A model needs a folder of its own. Name one inside this folder.")
+        save_predictor(predictor, folder.resolve())
+    except OSError as error:
+        raise UsageError(f"Cannot save to {folder}: {error.strerror}. Name a new folder.") from None
 
 
 def load_predictor(folder: Path) -> Predictor:
@@ -74,6 +89,8 @@ def load_predictor(folder: Path) -> Predictor:
         seed=description["seed"],
         evidence=Evidence() if "evidence" in description["fitted"] else None,
         blend=recipe.make_blend(),
+        norms=Norms() if "norms" in description["fitted"] else None,
+        costs=Costs(**description["costs"]) if description.get("costs") else None,
     )
 
     def under(part: str) -> dict[str, np.ndarray]:
@@ -87,7 +104,7 @@ def load_predictor(folder: Path) -> Predictor:
 
 
 def _fitted_parts(predictor: Predictor) -> dict[str, Fitted]:
-    names = ("features", "calibrator", "novelty", "evidence", "blend")
+    names = ("features", "calibrator", "novelty", "evidence", "blend", "norms")
     return {name: part for name in names if (part := getattr(predictor, name)) is not None}
 
 

@@ -33,7 +33,7 @@ def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None
     for run in runs:
         with locate(run) as folder:
             result = Result.read(folder)
-        results[result.record.run_id] = result
+        results[result.record.run_id or str(Path(run).resolve())] = result
     comparison = Comparison.of(list(results.values()), metrics)
     print(write_comparison(comparison, out))
     print(f"\nComparison: {relative(out / 'comparison.html')} (also .md and .csv)")
@@ -46,7 +46,9 @@ def _expand(name: str) -> Sequence[str | Path]:
     elif folder.is_dir() and not (folder / RECORD).exists():
         records = sorted([*folder.glob(f"*/{RECORD}"), *folder.glob(f"*/*/{RECORD}")])
         found = [path.parent for path in records if not path.parent.name.startswith("earlier_")]
-        runs = [run for run in found if Record.read(run).status == "FINISHED"]
+        finished = {run: r for run in found if (r := Record.read(run)).status == "FINISHED"}
+        # Scores on other tables are compared only with each other, or when they are named.
+        runs = [run for run, r in finished.items() if r.origin != "evaluate"] or list(finished)
     else:
         return [name]
     if not runs:

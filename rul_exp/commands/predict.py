@@ -1,17 +1,19 @@
 """`rul-exp predict`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import rul_exp
+from rul_exp.answering.words import percentage
 from rul_exp.errors import UsageError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ROWS_SHOWN = 30
-LIVES = ("rul_mean", "lower", "upper", "act_within")
+LIVES = ("rul_mean", "lower", "upper", "act_within", "replace_within")
 
 
 def main(args: list[str]) -> None:
@@ -21,35 +23,60 @@ def main(args: list[str]) -> None:
     add = parser.add_argument
     add("run", help="a run folder or an MLflow run id")
     add("file", type=Path, help="a table like the training data, with each unit's whole history")
-    add("overrides", nargs="*", help="how to read it: data.day_first=true, data.sheet=NAME, ...")
+    add(
+        "overrides",
+        nargs="*",
+        help="how to read it, as data.sheet=NAME; and your costs, as maintenance.failure_cost=20",
+    )
     add("--out", type=Path, help="write every result to this CSV file")
+    add("--page", type=Path, help="write an HTML page for whoever plans the maintenance")
     add("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
     add("--horizon", type=float, help="add the probability of failure within this time")
     add("--risk", type=float, help="add the latest time to act at this probability of failure")
     add("--every-row", action="store_true", help="not only each unit's last row")
     chosen = parser.parse_intermixed_args(args)
-    if chosen.out and chosen.out.resolve() == chosen.file.resolve():
-        raise UsageError("--out would overwrite the input. Choose another name.")
+    for flag, path in (("--out", chosen.out), ("--page", chosen.page)):
+        if path and path.resolve() == chosen.file.resolve():
+            raise UsageError(f"{flag} would overwrite the input. Choose another name.")
+        if path and path.is_dir():
+            raise UsageError(f"{flag} needs the name of a file, and {path} is a folder.")
+    if chosen.out and chosen.page and chosen.out.resolve() == chosen.page.resolve():
+        raise UsageError("--out and --page name the same file. Choose another name for one.")
 
     from rul_exp.advice import Question
-    from rul_exp.commands.data import data_options
     from rul_exp.reporting.csv import write_csv
+    from rul_exp.runner.console import collecting_warnings
+    from rul_exp.runner.sections import sections
 
+    options = sections(chosen.overrides, "data", "maintenance")
     predictor = rul_exp.load(chosen.run)
-    schema = predictor.schema
-    question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row)
+    schema, costs = predictor.schema, predictor.costs_with(options["maintenance"])
+    question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row, costs)
     question.check(predictor.life.cap)
-    table = predictor.advise(predictor.read(chosen.file, data_options(chosen.overrides)), question)
+    with collecting_warnings() as notes:
+        fleet = predictor.read(chosen.file, options["data"])
+    outlook = predictor.outlook(fleet, question)
+    table = outlook.table
     if chosen.out:
         write_csv(table, chosen.out)
+    if chosen.page:
+        from rul_exp.reporting.fleet.page import write_fleet_page
 
-    shown = table.head(ROWS_SHOWN) if chosen.out else table
+        if question.every_row:
+            outlook = predictor.outlook(fleet, replace(question, every_row=False))
+        write_fleet_page(chosen.page, predictor, outlook, question, chosen.file.name, notes)
+
+    shown = table.head(ROWS_SHOWN) if chosen.out or chosen.page else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
+    if (shown["reasons"][~shown["failed"]] != "").any():
+        print("\nA reason is the change against a healthy reading: an association, not a cause.")
     if failed := table.loc[table["failed"], "unit"].nunique():
         print(f"\n{failed} units have failed already, as the file says, and come last.")
     if chosen.out:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
+    if chosen.page:
+        print(f"\nThe plan for all {len(fleet)} units is in {chosen.page}")
 
 
 def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
@@ -59,22 +86,18 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
     table = table.dropna(axis=1, how="all")
     shown = table[["unit", "time"]].copy()
     for column in [name for name in LIVES if name in table]:
-        shown[column] = table[column].map(life)
+        shown[column] = table[column].map(life, na_action="ignore").fillna("not yet")
     shown["rul_mean"] = shown["rul_mean"].mask(table["at_cap"], life(cap))
-    if "act_by" in table:
-        dates = table["act_by"].dtype.kind == "M"
-        shown["act_by"] = table["act_by"].map(("{:%Y-%m-%d %H:%M}" if dates else "{:.1f}").format)
+    for column in [name for name in ("act_by", "replace_by") if name in table]:
+        style = "{:%Y-%m-%d %H:%M}" if table[column].dtype.kind == "M" else "{:.1f}"
+        shown[column] = table[column].map(style.format, na_action="ignore").fillna("")
     if "p_failure" in table:
         shown["p_failure"] = table["p_failure"].map(percentage)
+    if "reasons" in table:
+        shown["reasons"] = table["reasons"]
     shown["note"] = table["caveat"]
     if table["unit"].is_unique:
         shown = shown.astype(object)
         shown.loc[table["failed"], shown.columns[2:]] = ""
         shown.loc[table["failed"], "note"] = "failed"
     return shown
-
-
-def percentage(probability: float) -> str:
-    if not 0.001 <= probability <= 0.999:
-        return "<0.1%" if probability < 0.5 else ">99.9%"
-    return f"{probability:.1%}"

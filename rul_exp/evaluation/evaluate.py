@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data import Dataset, Fleet
+from rul_exp.data.table.notes import some
 from rul_exp.evaluation.censored import Reference
+from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
 from rul_exp.evaluation.metrics import Metrics, by_band, prefixed
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
+from rul_exp.forecast import Distribution
 from rul_exp.predictor import Predictor
 from rul_exp.survival import kaplan_meier
 
@@ -32,6 +35,7 @@ class Evaluation:
     prognostics: pd.DataFrame | None = None
     policies: pd.DataFrame | None = None
     probes: dict[str, Probe] = field(default_factory=dict)
+    channels: pd.DataFrame | None = None
 
 
 def evaluate(
@@ -57,30 +61,46 @@ def evaluate(
     metrics |= prefixed("calibration", predictor.calibrator.figures())
     metrics |= prefixed("fitted", _learned_values(predictor))
     # Not the model's own span: the bands name metric keys, so they must not depend on its split.
-    span = min(float(np.quantile(dataset.train.rul, 0.95)), predictor.life.cap)
-    for name, column in (("true", "rul"), ("predicted", "mean")):
-        result.bands[name] = by_band(result.test.scores, column, span)
-        for band, figures in result.bands[name].items():
-            metrics |= prefixed(f"test_by_{name}/{band}", figures)
+    _add_bands(result, dataset.train, predictor.life.cap)
     if held_out:
         metrics |= prefixed("val", held_out.metrics())
 
     # Test units that stop short of failure cannot be followed to it; held-out units can.
     prefix, followed = ("val", held_out) if dataset.truncated_test else ("test", result.every_row)
     if followed:
-        result.prognostics = prognostic_rows(followed.fleet, followed.forecast)
-        metrics |= prefixed(prefix, prognostic_metrics(result.prognostics))
-    if followed and held_out:
-        result.policies = _replay(held_out, followed, costs)
-    if result.policies is not None:
-        for policy, row in result.policies.iterrows():
-            metrics |= prefixed(f"maintenance/{policy}", row.dropna().to_dict())
+        _follow(result, prefix, predictor, followed, held_out, costs)
 
     if other_fleets:
         result.probes["test"] = Probe.of(predictor, result.every_row.fleet)
     for name, fleet in other_fleets.items():
         result.probes[name] = Probe.of(predictor, fleet)
         metrics |= prefixed(f"ood/{name}", separation(result.probes["test"], result.probes[name]))
+    return result
+
+
+def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
+    """For a saved model and another table, all of whose units are test units."""
+    if predictor.norms and (known := predictor.norms.trained_on(fleet, predictor.features)).any():
+        log.warning(
+            "The model was trained on %d of these %d units (%s), so the figures are too good. "
+            "Leave those out.",
+            known.sum(),
+            len(fleet),
+            some(fleet.units[known]),
+        )
+    if predictor.evidence is None:
+        log.warning(
+            "This model was saved by rul-exp 0.1, and keeps nothing of its training fleet. So "
+            "there is no skill, no ranking of channels and no least_cost policy, and units that it "
+            "was trained on cannot be recognised. Retrain it to get those."
+        )
+    for warning in predictor.warnings([0.9]):
+        log.warning(warning)
+    result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
+    _warn_of_bias(result.test)
+    _add_bands(result, fleet, predictor.life.cap)
+    _follow(result, "test", predictor, result.test, result.test, costs)
+    result.channels = rank_channels(predictor, fleet, None)
     return result
 
 
@@ -117,6 +137,31 @@ def _scored(test: Judged, raw: Judged, every_row: Judged) -> Evaluation:
     return Evaluation(test, raw, every_row, metrics | prefixed("uncalibrated", raw.metrics()))
 
 
+def _add_bands(result: Evaluation, fleet: Fleet, cap: float) -> None:
+    span = min(float(np.quantile(fleet.rul, 0.95)), cap)
+    for name, column in (("true", "rul"), ("predicted", "mean")):
+        result.bands[name] = by_band(result.test.scores, column, span)
+        for band, figures in result.bands[name].items():
+            result.metrics |= prefixed(f"test_by_{name}/{band}", figures)
+
+
+def _follow(
+    result: Evaluation,
+    prefix: str,
+    predictor: Predictor,
+    followed: Judged,
+    tuning: Judged | None,
+    costs: Costs,
+) -> None:
+    """Add what takes whole histories: the prognostic metrics, and the replay."""
+    result.prognostics = prognostic_rows(followed.fleet, followed.forecast)
+    result.metrics |= prefixed(prefix, prognostic_metrics(result.prognostics))
+    result.policies = _replay(predictor, tuning, followed, costs) if tuning else None
+    if result.policies is not None:
+        for policy, row in result.policies.iterrows():
+            result.metrics |= prefixed(f"maintenance/{policy}", row.dropna().to_dict())
+
+
 def _warn_of_bias(test: Judged) -> None:
     fleet, cap = test.fleet, test.labels.cap
     spans = fleet.end - fleet.entry
@@ -135,13 +180,18 @@ def _learned_values(predictor: Predictor) -> Metrics:
     return {str(name): float(value) for name, value in figures.mean().items()}
 
 
-def _replay(held_out: Judged, followed: Judged, costs: Costs) -> pd.DataFrame | None:
-    tuning = Replay.of(held_out.fleet, held_out.forecast)
+def _replay(
+    predictor: Predictor, held_out: Judged, followed: Judged, costs: Costs
+) -> pd.DataFrame | None:
+    scored = Replay.of(followed.fleet, followed.forecast)
+    if predictor.norms and isinstance(followed.forecast, Distribution):
+        within = predictor.replace_within(followed.forecast, costs)
+        scored = scored.with_plans(within, costs.lead_time)
     if followed is held_out:
-        even, odd = tuning.take(slice(0, None, 2)), tuning.take(slice(1, None, 2))
+        even, odd = scored.take(slice(0, None, 2)), scored.take(slice(1, None, 2))
         pairs = [(even, odd), (odd, even)]
     else:
-        pairs = [(tuning, Replay.of(followed.fleet, followed.forecast))]
+        pairs = [(Replay.of(held_out.fleet, held_out.forecast), scored)]
     if min(len(replay.life) for pair in pairs for replay in pair) == 0:
         log.warning("No maintenance replay: it needs units both to tune on and to score.")
         return None

@@ -9,10 +9,11 @@ from numpy import ndarray as Array
 
 from rul_exp.advice import forecast_table
 from rul_exp.data import Fleet, Labels
-from rul_exp.evaluation.censored import Reference, SurvivalScores
+from rul_exp.evaluation.censored import Reference, SurvivalScores, scored_rows
+from rul_exp.evaluation.coverage import coverage
 from rul_exp.evaluation.metrics import Metrics, confidence_intervals, summarise
 from rul_exp.evaluation.scores import score_rows
-from rul_exp.forecast import Forecast
+from rul_exp.forecast import Distribution, Forecast
 
 
 @dataclass
@@ -48,6 +49,16 @@ class Judged:
         if intervals:
             metrics |= confidence_intervals(self.scores)
             metrics |= self.survival.confidence_intervals() if self.survival else {}
+            metrics |= self._coverage_if_censored()
+        return metrics
+
+    def _coverage_if_censored(self) -> Metrics:
+        known = self.labels.known
+        if known.all() or self.forecast.interval(0.9) is None:
+            return {}
+        metrics = {"censored_share": float(1 - known.mean())}
+        if isinstance(self.forecast, Distribution):
+            metrics |= coverage(self.forecast, self.labels, scored_rows(self.fleet, self.rows))
         return metrics
 
     def table(self) -> pd.DataFrame:

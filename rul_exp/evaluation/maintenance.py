@@ -1,34 +1,19 @@
 """What a forecast is worth: held-out units replayed under replacement policies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.answering.costs import Costs
 from rul_exp.data import Fleet
-from rul_exp.errors import UsageError
 from rul_exp.forecast import Forecast
-from rul_exp.parts import NonNegative, Positive
 
 THRESHOLDS = 200
 # Of hundreds of settings, the best looks like a saving by chance. A real one is this many standard
 # errors.
 LEAST_EVIDENCE = 2.0
-
-
-@dataclass(frozen=True)
-class Costs:
-    planned_cost: Positive = 1.0
-    failure_cost: Positive = 10.0
-    lead_time: NonNegative = 0.0
-
-    def __post_init__(self) -> None:
-        if self.failure_cost < self.planned_cost:
-            raise UsageError(
-                "maintenance.failure_cost is below maintenance.planned_cost, so no replacement "
-                "could pay. Swap them, or raise the first."
-            )
 
 
 @dataclass(frozen=True)
@@ -42,6 +27,7 @@ class Replay:
     weight: Array
     failed: Array | bool = True
     entry: Array | float = 0.0  #: the age at the first row
+    planned: Array | None = None  #: when each unit is replaced at least expected cost
 
     @classmethod
     def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
@@ -58,23 +44,41 @@ class Replay:
             start,
         )
 
+    def with_plans(self, within: Array, lead_time: float) -> "Replay":
+        """`within` (rows,) is the time to replacement that each row plans.
+
+        A plan stands until the next reading revises it, and is fixed one lead time ahead.
+        """
+        planned = []
+        ends = np.cumsum([len(time) for time in self.times])[:-1]
+        for time, own in zip(self.times, np.split(within, ends), strict=True):
+            due = time + own
+            fixed = np.append(due[:-1] - lead_time < time[1:], True)
+            planned.append(due[fixed.argmax()])
+        return replace(self, planned=np.array(planned))
+
     def take(self, units: slice) -> "Replay":
         failed, entry = (
             np.broadcast_to(v, self.life.shape)[units] for v in (self.failed, self.entry)
         )
         times, signals = self.times[units], self.signals[units]
-        return Replay(times, signals, self.life[units], self.weight[units], failed, entry)
+        planned = None if self.planned is None else self.planned[units]
+        return Replay(times, signals, self.life[units], self.weight[units], failed, entry, planned)
 
     def at_age(self, ages: Array) -> Array:
         """(K, U) when each unit reaches each age. One that is older is replaced at once."""
         return np.maximum(ages[:, None] - self.entry, np.zeros(len(self.life)))
 
     def alarms(self, which: int, thresholds: Array) -> Array:
-        """(K, U) when that signal first reaches each threshold; inf if never."""
-        ages = [
-            np.append(time, np.inf)[np.searchsorted(-signal[which], -thresholds)]
-            for time, signal in zip(self.times, self.signals, strict=True)
-        ]
+        """(K, U) when that signal first reaches each threshold; inf if never.
+
+        If a unit runs on after its last row, the signal counts down from there.
+        """
+        ages = []
+        for time, signal, life in zip(self.times, self.signals, self.life, strict=True):
+            at_row = np.append(time, np.inf)[np.searchsorted(-signal[which], -thresholds)]
+            later = time[-1] + np.maximum(signal[which, -1] - thresholds, 0)
+            ages.append(np.minimum(at_row, np.where(later < life, later, np.inf)))
         return np.transpose(ages)
 
 
@@ -141,8 +145,10 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
         "run_to_failure": life,
         "fixed_age": np.concatenate(by_age),
         "forecast": np.concatenate(by_forecast),
-        "perfect": np.where(failed, np.nextafter(life, -1), life),
     }
+    if plans := [scored.planned for _, scored in pairs if scored.planned is not None]:
+        policies["least_cost"] = np.concatenate(plans)
+    policies["perfect"] = np.where(failed, np.nextafter(life, -1), life)
     table = pd.DataFrame(
         {name: outcome(at, life, weight, costs, failed) for name, at in policies.items()}
     ).T

@@ -27,9 +27,9 @@ def summarise(scores: pd.DataFrame) -> Metrics:
 
     def average(values: Array | pd.Series, where: Array | bool = True) -> float:
         total = np.sum(weight, where=where)
-        return (
-            float(np.sum(weight * np.asarray(values), where=where) / total) if total else math.nan
-        )
+        with np.errstate(over="ignore"):
+            summed = np.sum(weight * np.asarray(values), where=where)
+        return float(summed / total) if total else math.nan
 
     spread = average((rul - average(rul)) ** 2)
     metrics = {

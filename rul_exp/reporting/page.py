@@ -21,6 +21,7 @@ TEMPLATE = """\
          max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
   h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { font-size: 1.1rem; margin-top: 2rem }
   .note { background: #fff6e0; border-left: 3px solid #e69f00; padding: .4rem .8rem }
+  .caption { color: #59636e; font-size: .9rem; max-width: 44rem }
   .scroll { overflow-x: auto }
   table { border-collapse: collapse; font-variant-numeric: tabular-nums }
   th, td { padding: .2rem .8rem; border-bottom: 1px solid #e1e4e8; text-align: right }
@@ -38,7 +39,9 @@ TEMPLATE = """\
 <h1>{{ title }}</h1>
 <p>{{ lead }}</p>
 {% for note in notes %}<p class="note">{{ note }}</p>{% endfor %}
-{% for heading, table in tables.items() %}<h2>{{ heading }}</h2>{{ grid(table) }}{% endfor %}
+{% for heading, table in tables.items() %}<h2>{{ heading }}</h2>
+{% if heading in captions %}<p class="caption">{{ captions[heading] }}</p>{% endif %}
+{{ grid(table) }}{% endfor %}
 <h2>Plots</h2>
 {% for name, data in plots.items() %}<img alt="{{ name }}" src="data:image/png;base64,{{ data }}">
 {% endfor %}
@@ -57,10 +60,17 @@ def write_page(
     tables: dict[str, pd.DataFrame],
     plots: list[Path],
     appendix: dict[str, pd.DataFrame],
+    captions: dict[str, str] | None = None,
 ) -> None:
     images = {plot.stem: base64.b64encode(plot.read_bytes()).decode() for plot in plots}
     page = jinja2.Template(TEMPLATE, autoescape=True).render(
-        title=title, lead=lead, notes=notes, tables=tables, plots=images, appendix=appendix
+        title=title,
+        lead=lead,
+        notes=notes,
+        tables=tables,
+        plots=images,
+        appendix=appendix,
+        captions=captions or {},
     )
     write_text(path, page)
 

@@ -9,6 +9,7 @@ from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.record import Record, relative
 from rul_exp.reporting.page import number, write_page
+from rul_exp.reporting.verdicts import interval_verdict, verdict
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
 # On a censored fleet these come first, since the others see only the lives that ended.
@@ -19,15 +20,30 @@ FAIR = (
     "concordance",
     "failures_predicted",
     "failures_observed",
+    "coverage_90",
+    "early_90",
 )
 SETS = ("test", "uncalibrated", "exact", "val", "test_all", "test_uncapped")
 BRIEF_SETS = SETS[:4]
+CHANNELS = "What each channel adds on held-out units"
+# If the error is this many times larger without one channel, that channel may be a leak.
+SUSPECT = 5
 
 
 def write_report(
     path: Path, record: Record, result: Evaluation, notes: list[str], plots: list[Path]
 ) -> None:
     tables = {"Metrics": overview(result.metrics, SETS, record.protocol)}
+    captions = {}
+    if result.channels is not None:
+        tables[CHANNELS] = _channels(result.channels)
+        captions[CHANNELS] = (
+            "How much the Brier score rises when the channel reads as on a typical unit of the "
+            f"same age, on {result.channels['units'].iloc[0]} units. These are associations, not "
+            "causes, and channels that say the same share the credit. One that adds far more than "
+            "its meaning explains may give the answer away."
+        )
+        notes = notes + leaks(result.channels)
     if members := blend_members(result.metrics):
         tables["Members of the blend, with their out-of-fold Brier scores"] = _grid(
             members, "member"
@@ -48,39 +64,27 @@ def write_report(
         "Every metric": _pairs({key: number(value) for key, value in result.metrics.items()}),
         "Config": _pairs(record.params),
     }
-    opening = f"{verdict(result.metrics)} {lead(record)}".strip()
-    write_page(path, record.name, opening, notes, tables, plots, appendix)
+    opening = " ".join(_opening(record, result.metrics))
+    write_page(path, record.name, opening, notes, tables, plots, appendix, captions)
+
+
+def leaks(channels: pd.DataFrame) -> list[str]:
+    return [
+        f"Without '{name}' the error is {1 + adds:,.0f} times as large. If it measures the wear "
+        "itself, that is to be expected. If it was worked out, or filled in, after the failure, it "
+        "is a leak: leave it out with data.exclude."
+        for name, adds in channels["adds"].head(1).items()
+        if 1 + adds >= SUSPECT
+    ]
 
 
 def print_summary(folder: Path, record: Record, metrics: Metrics) -> None:
-    print(f"\n{record.name}\n{verdict(metrics)}\n{lead(record)}\n")
+    print("", record.name, *_opening(record, metrics), "", sep="\n")
     print(overview(metrics, BRIEF_SETS, record.protocol).to_string(index=False))
     for key in [key for key in metrics if key.startswith("ood/") and key.endswith("/auroc")]:
         print(f"{key} {metrics[key]:.3f}")
     print(f"\nReport: {relative(folder / 'report.html')}")
     print(f"MLflow: run {record.run_id} (rul-exp ui)")
-
-
-def verdict(metrics: Metrics) -> str:
-    """One sentence on whether the readings are worth having."""
-    skill, low, high = (metrics.get(f"test/skill{end}") for end in ("", "_ci_low", "_ci_high"))
-    if skill is None:
-        return "These test units cannot show whether the forecasts beat age alone."
-
-    def change(ratio: float) -> str:
-        return f"{abs(1 - ratio):.0%} {'less' if ratio <= 1 else 'more'}"
-
-    found = f"{change(skill)} error than forecasts from age alone"
-    if low is None or high is None:
-        return f"On its one test unit the model has {found}, which is too little to judge by."
-    found += f" (95% interval: {change(high)} to {change(low)})"
-    if metrics.get("blend/age/weight") == 1:
-        return f"The readings add nothing to age alone, so the model ignores them: it has {found}."
-    if high < 1:
-        return f"The model beats age alone: on units it had not seen, it has {found}."
-    if low > 1:
-        return f"The readings add nothing here, and the model does worse: it has {found}."
-    return f"The readings add nothing that these test units can show: the model has {found}."
 
 
 def blend_members(metrics: Metrics) -> dict[str, Metrics]:
@@ -116,6 +120,19 @@ def overview(
             cells = {name: number(value) for name, value in values.items()}
             rows.append({"metric": metric, "test": cells["test"], "95% CI": interval} | cells)
     return pd.DataFrame(rows)
+
+
+def _opening(record: Record, metrics: Metrics) -> list[str]:
+    return list(filter(None, [verdict(metrics), interval_verdict(metrics), lead(record)]))
+
+
+def _channels(channels: pd.DataFrame) -> pd.DataFrame:
+    adds, margin = channels["adds"].round(3) + 0.0, 2 * channels["error"]
+    shown = {
+        "error without it": adds.map("{:+,.1%}".format),
+        "± (95%)": margin.map("{:,.1%}".format),
+    }
+    return pd.DataFrame(shown).rename_axis("channel").reset_index()
 
 
 def _under(prefix: str, metrics: Metrics) -> Metrics:

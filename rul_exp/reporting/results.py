@@ -19,12 +19,13 @@ from rul_exp.training.session import Curve
 def write_results(
     folder: Path,
     record: Record,
-    experiment: Experiment,
+    experiment: Experiment | None,
     predictor: Predictor,
     result: Evaluation,
     curves: dict[str, Curve],
     notes: list[str],
 ) -> None:
+    """`experiment` is None for a saved model that was scored on another table."""
     scores, table = result.test.scores, result.test.table()
     test = result.test
     novel = predictor.novelty.is_novel(predictor.features.transform(test.fleet)[test.rows])
@@ -38,6 +39,7 @@ def write_results(
         "units": test.fleet.units[totals.index].tolist(),
         "brier_totals": test.survival and test.survival.totals.to_dict("list"),
         "brier_units": test.survival and test.fleet.units[test.survival.totals.index].tolist(),
+        "channels": None if result.channels is None else result.channels.to_dict("index"),
     }
     write_json(folder / "details.json", details)
     write_json(folder / "metrics.json", result.metrics)
@@ -47,7 +49,7 @@ def write_results(
 
 def _draw(
     folder: Path,
-    experiment: Experiment,
+    experiment: Experiment | None,
     predictor: Predictor,
     result: Evaluation,
     table: pd.DataFrame,
@@ -75,7 +77,8 @@ def _draw(
     if result.policies is not None:
         study_plots.maintenance(at("maintenance"), result.policies, unit)
     study_plots.training_curves(at("training"), curves)
-    study_plots.health_curves(at("health"), predictor, experiment.dataset.train)
+    if experiment:
+        study_plots.health_curves(at("health"), predictor, experiment.dataset.train)
     if result.probes:
         study_plots.ood_densities(at("ood_uncertainty"), result.probes)
         study_plots.ood_embedding(at("ood_tsne"), result.probes)

@@ -11,16 +11,18 @@ from rul_exp.evaluation.ood import Probe
 from rul_exp.networks import CaeLstm
 from rul_exp.networks.cae import STRETCH
 from rul_exp.predictor import Predictor
-from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, figure
+from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, SKY, figure
 from rul_exp.training.session import Curve
 from rul_exp.training.windows import Windows
 
 POLICIES = {
     "run_to_failure": "Run to\nfailure",
     "fixed_age": "Best fixed\nage",
-    "forecast": "This\nforecast",
+    "forecast": "Forecast\nthreshold",
+    "least_cost": "Least\ncost",
     "perfect": "Perfect\nforesight",
 }
+COLOURS = dict(zip(POLICIES, [GREY, ORANGE, SKY, BLUE, GREEN], strict=True))
 
 
 def training_curves(path: Path, curves: dict[str, Curve]) -> None:
@@ -101,11 +103,11 @@ def maintenance(path: Path, policies: pd.DataFrame, time_unit: str) -> None:
         "failures": f"Failures, of {policies['units'].iloc[0]:.0f} units",
         "life_unused": f"Mean life left unused ({time_unit})",
     }
-    with figure(path, 3, size=(3.2, 2.8)) as panels:
+    with figure(path, 3, size=(3.7, 2.8)) as panels:
         for axes, (column, title) in zip(panels, titles.items(), strict=True):
             heights = policies[column] * (1000 if column == "cost_rate" else 1)
             labels = [POLICIES[name] for name in policies.index]
-            bars = axes.bar(labels, heights, color=[GREY, ORANGE, BLUE, GREEN])
+            bars = axes.bar(labels, heights, color=[COLOURS[name] for name in policies.index])
             axes.bar_label(bars, [f"{round(height, 3):.3g}" for height in heights])
             axes.set(title=title, ylim=(0, 1.15 * heights.max() or 1))
             axes.grid(axis="x")

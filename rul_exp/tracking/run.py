@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rul_exp.record import RECORD, RESULTS
+from rul_exp.record import RECORD, RESULTS, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.passwords import masked
 from rul_exp.tracking.signature import signature
@@ -69,7 +69,10 @@ class Run:
                     client.log_artifacts(self.run_id, str(path), path.name)
                 elif path.exists():
                     client.log_artifact(self.run_id, str(path))
-            self._log_pyfunc(folder / "model")
+            if Record.read(folder).origin == "evaluate":
+                client.set_terminated(self.run_id, "FINISHED")
+            else:
+                self._log_pyfunc(folder / "model")
         if not self.online:
             # If only the artifacts failed, the run should not look alive, or killed.
             with suppress(Exception):
@@ -108,7 +111,7 @@ def _active(uri: str, run_id: str) -> Iterator[None]:
     before = dict(os.environ)
     mlflow.set_tracking_uri(uri)
     try:
-        with mlflow.start_run(run_id):
+        with mlflow.start_run(run_id, nested=mlflow.active_run() is not None):
             yield
     finally:
         mlflow.set_tracking_uri(None)  # type: ignore[arg-type]

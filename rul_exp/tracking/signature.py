@@ -8,7 +8,7 @@ from typing import Any
 # MLflow drops every column that a signature does not name. These may say that a unit has failed.
 OPTIONAL = "event failed failure censored broken event_observed status state".split()
 OUTPUTS = {
-    "double": "rul_mean rul_median lower upper p_failure act_within",
+    "double": "rul_mean rul_median lower upper p_failure act_within replace_within",
     "boolean": "at_cap unlike_training failed",
     "string": "caveat reasons",
 }
@@ -27,7 +27,7 @@ def signature(model: Path) -> Any:
     inputs = [ColSpec(AnyType(), name, required=False) for name in _columns(model)]
     outputs = [ColSpec("string", "unit"), ColSpec(AnyType(), "time")]
     outputs += [ColSpec(kind, n, required=False) for kind in OUTPUTS for n in OUTPUTS[kind].split()]
-    outputs.append(ColSpec(AnyType(), "act_by", required=False))
+    outputs += [ColSpec(AnyType(), name, required=False) for name in ("act_by", "replace_by")]
     defaults = {"level": 0.9, "horizon": 0.0, "risk": 0.0}
     params = [ParamSpec(name, "double", value) for name, value in defaults.items()]
     params.append(ParamSpec("every_row", "boolean", False))

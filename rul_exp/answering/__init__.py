@@ -1,0 +1,1 @@
+"""From a forecast to a plan: reasons, replacement times and counts of failures."""

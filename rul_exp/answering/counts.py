@@ -1,0 +1,53 @@
+"""How many units will fail in each coming period."""
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+from scipy.special import expit
+
+from rul_exp.forecast.curve import cumulative_hazard
+
+# The probabilities between which the error of calibration is drawn.
+KNOTS = np.concatenate([[0], expit(np.linspace(-9, 6, 31)), [1]])
+# Heuristics, set on simulated fleets: a model's log hazard has this many times the variance of a
+# plain rate's, and this standard deviation however many units it saw.
+FREEDOM, MISFIT = 4.0, 0.1
+DRAWS, LEAST_DRAWS, MOST_CELLS = 4000, 600, 10_000_000
+
+
+def failure_counts(cdf: Array, units: int, failures: Array | int, level: float) -> pd.DataFrame:
+    """One row a period, from `cdf` (U, periods): each unit's chance to have failed by its end.
+
+    The columns are `expected`, `lower` and `upper`, and the same with `total_` for all periods so
+    far. Units fail independently given the model's error, which they share. A model that learnt
+    from `units` units with `failures` failures errs in two ways, and each draw takes both anew:
+
+    - Where it says p, the truth is G(p), with G a Dirichlet process about the identity of
+      concentration `units` (the Bayesian bootstrap of Rubin, 1981).
+    - The hazards of a period are off by one factor, whose logarithm has the variance
+      FREEDOM / failures + MISFIT^2, half of it common to all periods. `failures` may be given for
+      each period: those that bear on it.
+    """
+    rng, (n, periods) = np.random.default_rng(0), cdf.shape
+    totals = np.empty((int(np.clip(MOST_CELLS / max(n, 1), LEAST_DRAWS, DRAWS)), periods))
+    spread = np.sqrt(FREEDOM * np.ones(periods) / np.maximum(failures, 1) + MISFIT**2)
+    hazard, knots = cumulative_hazard(cdf), cumulative_hazard(KNOTS)
+    steps = np.diff(hazard, prepend=0)
+    for draw in totals:
+        truth = np.append(0, np.cumsum(rng.dirichlet(units * np.diff(KNOTS))))
+        error = (rng.standard_normal() + rng.standard_normal(periods)) / np.sqrt(2)
+        factor = np.exp(spread * error - spread**2 / 2)
+        # The cumulative hazard that each unit can bear.
+        strength = np.interp(rng.standard_exponential(n), cumulative_hazard(truth), knots)
+        some = np.flatnonzero(strength < factor.max() * hazard[:, -1])
+        draw[:] = (strength[some, None] < np.cumsum(steps[some] * factor, axis=1)).sum(axis=0)
+
+    columns = {}
+    for prefix, expected, draws in (
+        ("", np.diff(cdf.sum(axis=0), prepend=0), np.diff(totals, prepend=0)),
+        ("total_", cdf.sum(axis=0), totals),
+    ):
+        bounds = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], 0, method="inverted_cdf")
+        columns[f"{prefix}expected"] = expected
+        columns[f"{prefix}lower"], columns[f"{prefix}upper"] = bounds.astype(int)
+    return pd.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""The page for whoever plans the maintenance."""

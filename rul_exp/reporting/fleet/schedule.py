@@ -1,0 +1,138 @@
+"""Which units to act on, by when, and how many failures to expect."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.advice import Question
+from rul_exp.answering.counts import failure_counts
+from rul_exp.answering.words import amount
+from rul_exp.forecast import Distribution
+from rul_exp.predictor import Outlook, Predictor
+
+USUAL_RISK, PERIODS = 0.1, 6
+ROUND_DAYS = np.array([1, 2, 7, 14, 30, 60, 90, 180, 365, 730])
+# A model of format 1 does not say how many units it learnt from.
+ASSUMED_UNITS = 20
+# What the life law is taken to be worth past the records: a hazard to within a half. A heuristic.
+LEAST_FAILURES = 16
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Arrays are (U,), in the fleet's order, and times count from each unit's last row."""
+
+    predictor: Predictor
+    outlook: Outlook
+    question: Question
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self.outlook.table.set_index("unit").loc[self.outlook.fleet.units]
+
+    @cached_property
+    def running(self) -> Array:
+        return ~self.outlook.fleet.failed
+
+    @property
+    def law(self) -> Distribution | None:
+        forecast = self.outlook.forecast
+        return forecast if isinstance(forecast, Distribution) else None
+
+    @property
+    def sight(self) -> float:
+        """How far ahead the model can tell one life from another."""
+        evidence = self.predictor.evidence
+        return (evidence and evidence.reach_) or self.predictor.life.cap
+
+    @cached_property
+    def horizon(self) -> float:
+        """As asked, or a round time near a sixth of a long remaining life."""
+        if self.question.horizon:
+            return self.question.horizon
+        schema, aim = self.predictor.schema, min(self.predictor.life.span, self.sight) / 6
+        usual = np.array([1, 2, 3, 5, 10]) * 10 ** np.floor(np.log10(aim))
+        if schema.time_unit == "days" and 1 <= aim <= ROUND_DAYS[-1]:
+            usual = ROUND_DAYS
+        return float(usual[np.abs(np.log(usual / aim)).argmin()])
+
+    @cached_property
+    def today(self) -> pd.Timestamp | None:
+        """The latest date in the table. Numbered times need not be on one clock, and have none."""
+        return self.table["time"].max() if self.predictor.schema.dates else None
+
+    @cached_property
+    def lag(self) -> Array:
+        """From each unit's last row to today."""
+        if self.today is None:
+            return np.zeros(len(self.table))
+        return ((self.today - self.table["time"]) / self.duration(1)).to_numpy()
+
+    def duration(self, time: float) -> pd.Timedelta:
+        return pd.Timedelta(time * pd.Timedelta(1, unit=self.predictor.schema.time_unit))
+
+    def risk_by(self, ahead: float) -> Array:
+        """The chance to have failed this long after today."""
+        assert self.law is not None
+        return self.law.cdf_below(np.minimum(self.lag + ahead, self.law.cap))
+
+    @cached_property
+    def risk(self) -> Array:
+        return self.risk_by(self.horizon) if self.law is not None else self.lag * np.nan
+
+    @cached_property
+    def due(self) -> Array:
+        """The time to act, by the costs, else by the risk, else by all that the model gives."""
+        if self.outlook.costs:
+            return self.table["replace_within"].fillna(np.inf).to_numpy()
+        if self.law is None:
+            due = self.table["lower"].fillna(self.table["rul_mean"]).to_numpy()
+        else:
+            due = self.law.quantile(self.question.risk or USUAL_RISK)
+        return np.where(due < self.predictor.life.cap, due, np.inf)
+
+    @property
+    def lead_time(self) -> float:
+        return self.outlook.costs.lead_time if self.outlook.costs else 0.0
+
+    @cached_property
+    def urgent(self) -> Array:
+        """Due within the horizon, or to be ordered within it."""
+        return self.running & (self.due - self.lead_time - self.lag <= self.horizon)
+
+    @cached_property
+    def order(self) -> Array:
+        """By the time to act, then by risk, and the failed units last."""
+        soon = np.maximum(self.due - self.lag, self.lead_time)
+        soon = np.where(self.urgent | (self.due <= self.sight), soon, np.inf)
+        risk = np.nan_to_num(self.risk).round(6)
+        return np.lexsort([self.table["rul_mean"], self.due, -risk, soon, ~self.running])
+
+    @cached_property
+    def periods(self) -> pd.DataFrame | None:
+        """`failure_counts`, by the end of each period. Each is one horizon long."""
+        if self.law is None or not self.running.any():
+            return None
+        furthest = min(2 * self.sight, self.predictor.life.cap)
+        ends = self.horizon * np.arange(1, np.clip(furthest / self.horizon, 1, PERIODS) // 1 + 1)
+        cdf = np.column_stack([self.risk_by(end)[self.running] for end in ends])
+        norms, evidence = self.predictor.norms, self.predictor.evidence
+        units = norms.units_ if norms else ASSUMED_UNITS
+        failures = np.full(len(ends), evidence.failures_ if evidence else ASSUMED_UNITS, float)
+        if evidence and evidence.reach_:
+            # Only failures that came late in a record can speak of a late period.
+            share = 1 - (ends - self.horizon) / evidence.reach_
+            failures = np.maximum(failures * share, np.minimum(failures, LEAST_FAILURES))
+        return failure_counts(cdf, units, failures, self.question.level).set_index(ends)
+
+    def date(self, moment: pd.Timestamp) -> str:
+        by_day = self.duration(self.horizon) >= pd.Timedelta(days=5)
+        return f"{moment:%Y-%m-%d}" if by_day else f"{moment:%Y-%m-%d %H:%M}"
+
+    def life(self, value: float) -> str:
+        """Where failures are rare, a life past the records is not given as a number."""
+        limit = self.sight if self.predictor.failures_are_rare else self.predictor.life.cap
+        return f"over {amount(limit)}" if value >= limit else amount(value)

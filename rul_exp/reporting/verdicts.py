@@ -1,0 +1,56 @@
+"""What the metrics come to, in a sentence each."""
+
+from rul_exp.evaluation.metrics import Metrics
+
+# A coverage that may be this far under its level has not been shown to hold.
+SLACK = 0.1
+
+
+def verdict(metrics: Metrics) -> str:
+    """One sentence on whether the readings are worth having."""
+    skill, low, high = (metrics.get(f"test/skill{end}") for end in ("", "_ci_low", "_ci_high"))
+    if skill is None:
+        return "These test units cannot show whether the forecasts beat age alone."
+
+    def change(ratio: float) -> str:
+        return f"{abs(1 - ratio):.0%} {'less' if ratio <= 1 else 'more'}"
+
+    found = f"{change(skill)} error than forecasts from age alone"
+    if low is None or high is None:
+        return f"On its one test unit the model has {found}, which is too little to judge by."
+    found += f" (95% interval: {change(high)} to {change(low)})"
+    if metrics.get("blend/age/weight") == 1:
+        return f"The readings add nothing to age alone, so the model ignores them: it has {found}."
+    if high < 1:
+        return f"The model beats age alone: on units it had not seen, it has {found}."
+    if low > 1:
+        return f"The readings add nothing here, and the model does worse: it has {found}."
+    return f"The readings add nothing that these test units can show: the model has {found}."
+
+
+def interval_verdict(metrics: Metrics) -> str:
+    """One sentence on whether the 90% intervals hold; none for a model without them."""
+
+    def figure(name: str) -> tuple[float, float, float] | None:
+        value, low, high = (metrics.get(f"test/{name}{end}") for end in ("", "_ci_low", "_ci_high"))
+        return None if value is None or low is None or high is None else (value, low, high)
+
+    if (early := figure("early_90")) and not figure("coverage_90"):
+        value, low, high = early
+        side = "too high" if low > 0.05 else "cautious" if high < 0.05 else "not shown to be wrong"
+        return (
+            "The records are too short to check the upper ends of the 90% intervals. The lower "
+            f"ends are {side}: {value:.1%} of lives end before them ({low:.1%} to {high:.1%}), "
+            "where 5% should."
+        )
+    if metrics.get("test/censored_share") and not figure("coverage_90"):
+        return "These records are too short, or too few, to check the 90% intervals."
+    if not (covered := figure("coverage_90") or figure("picp_90")):
+        return ""
+    value, low, high = covered
+    found = f"they cover {value:.0%} of the true lives (95% interval: {low:.0%} to {high:.0%})"
+    if high < 0.9:
+        return f"The 90% intervals do not hold: {found}. Retrain with units like these."
+    if low < 0.9 - SLACK:
+        return f"Too few units to tell whether the 90% intervals hold: {found}."
+    return f"The 90% intervals hold: {found}."
