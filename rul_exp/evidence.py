@@ -29,6 +29,8 @@ from rul_exp.survival import Steps
 USUAL, LATE_MARGIN, GAP_MARGIN = 0.99, 0.05, 0.03
 # A unit that has outlived its last forecast is not thereby healthy: it is taken to stand here.
 OVERDUE = 0.9
+# What sets a unit apart, such as its load, mostly lasts: 70% of it is left at three reaches.
+FADING = 0.3
 
 
 class Evidence(Fitted):
@@ -107,7 +109,7 @@ class Evidence(Fitted):
         return Patched(forecast, rows, then.after(survived))
 
     def _continued(self, forecast: Distribution, ages: Array) -> SurvivalCurve:
-        """h(r) = m^(reach / r) h_law(age + r) beyond the reach.
+        """h(r) = m^((reach / r)^0.3) h_law(age + r) beyond the reach.
 
         m is the row's own hazard over the law's, in the second half of the reach. So what the
         readings say fades, for better or worse, and leaves age alone.
@@ -123,6 +125,8 @@ class Evidence(Fitted):
         own, usual = (h[:, end] - h[:, half] for h in (hazard, law))
         # The constant keeps the ratio of two negligible hazards near 1.
         ratio = (own + 0.1 * usual + 1e-4) / (1.1 * usual + 1e-4)
-        rates = np.diff(law[:, end:], axis=1) * ratio[:, None] ** (times[end] / times[end + 1 :])
+        rates = np.diff(law[:, end:], axis=1) * ratio[:, None] ** (
+            (times[end] / times[end + 1 :]) ** FADING
+        )
         hazard[:, end + 1 :] = hazard[:, end, None] + np.cumsum(np.maximum(rates, 0), axis=1)
         return SurvivalCurve(times, hazard, forecast.cap, forecast.parts)

@@ -212,3 +212,16 @@ def test_plain_lifetimes_give_the_life_that_is_left_at_any_age():
     answer = predictor.predict(asked, horizon=300)
     assert_allclose(answer["p_failure"], 1 - law.sf([1200, 400]) / law.sf([900, 100]), atol=0.1)
     assert not answer["caveat"].str.contains("short history").any()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_fixed_fact_is_found_among_few_failures(seed):
+    rng = np.random.default_rng(seed)
+    loaded = rng.integers(0, 2, 1500)
+    life = np.ceil(rng.exponential(np.where(loaded, 50, 200))).astype(int)
+    lengths = np.minimum(life, 10) + 1
+    values = np.c_[np.repeat(loaded, lengths), rng.normal(size=lengths.sum())]
+    fleet = fleet_of(lengths, failed=life <= 10, values=values)
+    predictor = fit_on(fleet, *QUICK, "blend.trees=12", "blend.rows=2000")
+    p_failure = predictor.forecast(fleet, fleet.first_rows).cdf(10)
+    assert_allclose([p_failure[loaded == k].mean() for k in (0, 1)], [0.049, 0.181], atol=0.04)

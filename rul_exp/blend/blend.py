@@ -19,14 +19,14 @@ from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Trends
 from rul_exp.features.gaps import recent_gaps
 from rul_exp.forecast import Distribution, LifeLaw, SurvivalCurve
-from rul_exp.learners import Cases, Forest, Kernel, Learner, Linear
+from rul_exp.learners import Cases, Forest, Hazards, Kernel, Learner, Linear
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import sample_rows
 from rul_exp.parts import Count, Fitted
 
-Name = Literal["forest", "linear", "kernel", "network"]
+Name = Literal["forest", "linear", "kernel", "hazards", "network"]
 # What each member earns on a typical fleet: the weights for one with few failures.
-PRIOR = {"forest": 0.44, "linear": 0.14, "kernel": 0.13, NETWORK: 0.29}
+PRIOR = {"forest": 0.44, "linear": 0.14, "kernel": 0.13, "hazards": 0.05, NETWORK: 0.29}
 # Large fleets need more rows for each unit to be seen, up to twice `rows`.
 ROWS_PER_UNIT = 10
 # Rows forecast at once. Their features, at some hundreds a row, then stay near 100 MB.
@@ -59,7 +59,12 @@ class Blend(Fitted):
         rows: Count = 4000,
     ) -> None:
         def learners() -> dict[str, Learner]:
-            return {"forest": Forest(trees), "linear": Linear(), "kernel": Kernel()}
+            return {
+                "forest": Forest(trees),
+                "linear": Linear(),
+                "kernel": Kernel(),
+                "hazards": Hazards(),
+            }
 
         prior = {name: weight for name, weight in PRIOR.items() if name in (members or PRIOR)}
         self.whole = Committee({n: m for n, m in learners().items() if n in prior}, prior)

@@ -19,9 +19,11 @@ NETWORK, FOREST, LINEAR, AGE = "network", "forest", "linear", "age"
 LEAST_FAILURES = 5
 # Below this share of failed units a regression is fitted mostly to imputed labels, and puts the
 # failures just past the end of the records, where no score can catch it.
-LEAST_FAILED_SHARE = 0.25
+LEAST_FAILED_SHARE = 0.4
 # Age alone always has this weight, so that no outcome is thought impossible.
 AGE_FLOOR = 5e-4
+# Over age alone. The pull towards the prior weights is set for fleets that gain this much.
+USUAL_GAIN = 0.3
 # The quantiles of age at which members have weights of their own.
 AGES = (0.15, 0.5, 0.85)
 # Between these quantiles of the training lives, and these weights of its own, the linear member
@@ -90,7 +92,10 @@ class Committee(Fitted):
         else:
             members = np.stack([p[name] for name in self.names_], axis=-1)
             nearness = self._nearness(judged.age)
-            self.weights_ = stack(members, outcomes, nearness, prior / prior.sum(), cases.failures)
+            # Where there is little to gain, all scores are close, and so is their noise.
+            best = min(loss.sum() for loss in losses.values()) / max(losses[AGE].sum(), 1e-300)
+            failures = cases.failures / np.clip((1 - best) / USUAL_GAIN, 0.05, 1)
+            self.weights_ = stack(members, outcomes, nearness, prior / prior.sum(), failures)
             mixed = self._mixed(cdfs, judged.age, setting.times)
             self.sharpening_ = fit_sharpening(setting.times, mixed, judged)
             sharp = -np.expm1(-sharpened(mixed, self.sharpening_))
@@ -182,5 +187,6 @@ def _imputed(cases: Cases, cdf: Array, times: Array) -> Cases:
     curve = SurvivalCurve(times, -np.log1p(-np.minimum(cdf[last].astype(float), 1 - 1e-9)), np.inf)
     more = np.full(cases.unit.max() + 1, np.nan)
     more[judged.unit[last]] = curve.after(rul).area(1.2 * longest - rul)
-    expected = np.minimum(cases.rul + more[cases.unit], 2 * longest)
+    # One limit for all rows, or those late in a record would seem to have less life left.
+    expected = np.minimum(cases.rul + more[cases.unit], 1.2 * longest)
     return replace(cases, expected=np.where(np.isnan(expected), cases.expected, expected))

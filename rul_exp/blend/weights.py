@@ -12,13 +12,15 @@ PULL, PULL_BY_AGE = 4.0, 4.0
 # A member below this is not worth its time at every later forecast.
 LEAST_WEIGHT = 0.04
 # The relative gain over age alone, as (mean, standard deviation): where the readings are noise, and
-# over fleets where they are not. Then the prior odds of the latter.
-GAIN_FROM_NOISE, GAIN_FROM_SIGNAL, ODDS = (-0.01, 0.01), (0.35, 0.25), 4.0
-LEAST_TRUST = 0.2
+# where they are weak or strong signals. Where failures are rare, even a good signal gains little.
+GAIN_FROM_NOISE, GAINS_FROM_SIGNAL = (-0.002, 0.003), [(0.03, 0.03), (0.35, 0.25)]
+# The prior odds of each of the latter against noise.
+ODDS = 2.0
+LEAST_TRUST = 0.25
 
 
 def stack(
-    p_failure: Array, outcomes: Outcomes, nearness: Array, prior: Array, failures: int
+    p_failure: Array, outcomes: Outcomes, nearness: Array, prior: Array, failures: float
 ) -> Array:
     """(A, M) weights for each of A ages, from P(fails within h) as (n, H, M) (Breiman, 1996).
 
@@ -45,11 +47,14 @@ def trust(losses: Array, by_age_alone: Array, unit: Array) -> float:
     ratio = own.sum() / reference.sum()
     error = np.linalg.norm(own - ratio * reference) / reference.sum()
 
-    def log_likelihood(mean: float, std: float) -> float:
+    def log_likelihood(gain: float, mean: float, std: float) -> float:
         variance = std**2 + error**2
-        return -((max(1 - ratio, GAIN_FROM_NOISE[0]) - mean) ** 2 / variance + np.log(variance)) / 2
+        return -((gain - mean) ** 2 / variance + np.log(variance)) / 2
 
-    log_odds = np.log(ODDS) + log_likelihood(*GAIN_FROM_SIGNAL) - log_likelihood(*GAIN_FROM_NOISE)
+    signal = np.logaddexp.reduce([log_likelihood(1 - ratio, *law) for law in GAINS_FROM_SIGNAL])
+    # A loss, however large, does not speak against noise.
+    noise = log_likelihood(max(1 - ratio, GAIN_FROM_NOISE[0]), *GAIN_FROM_NOISE)
+    log_odds = np.log(ODDS) + signal - noise
     probability = float(expit(log_odds))
     return probability if probability >= LEAST_TRUST else 0.0
 

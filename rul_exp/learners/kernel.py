@@ -2,15 +2,15 @@
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr
 
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import Cases
 from rul_exp.learners.regression import Regression, log_life, running
+from rul_exp.learners.scores import knots_of, normal_scores
 from rul_exp.learners.trees import grow
 from rul_exp.parts import Count
 
-SCORES = ndtri(np.linspace(0.01, 0.99, 33))
 # Features have a total variance of 1, so two typical rows are at a squared distance of 2.
 BANDWIDTH = 3.0
 LINEAR_SHARE = 0.5
@@ -57,30 +57,21 @@ class Kernel(Regression):
 
     def _fit_metric(self, x: Array, y: Array, weight: Array, seed: int) -> None:
         some = slice(None, None, max(len(x) // 1000, 1))
-        self.quantiles_ = np.quantile(x[some], np.linspace(0, 1, len(SCORES)), axis=0).T
-        scores = _normal_scores(x[some], self.quantiles_)
+        self.quantiles_ = knots_of(x[some])
+        scores = normal_scores(x[some], self.quantiles_)
         importance = grow(scores, y[some], weight[some], 10, 5, seed).feature_importances_ + 1e-12
         self.used_ = np.argsort(-importance, kind="stable")[:MOST_FEATURES]
         self.quantiles_ = self.quantiles_[self.used_]
         self.stretch_ = np.sqrt(importance[self.used_] / importance[self.used_].sum())
 
     def _stretched(self, x: Array) -> Array:
-        return _normal_scores(x[:, self.used_], self.quantiles_) * self.stretch_
+        return normal_scores(x[:, self.used_], self.quantiles_) * self.stretch_
 
     def _similarity(self, z: Array) -> Array:
         exponent = 2 * z @ self.centres_.T
         exponent -= (z**2).sum(axis=1)[:, None]
         exponent -= (self.centres_**2).sum(axis=1)
         return np.exp(exponent / BANDWIDTH, out=exponent)
-
-
-def _normal_scores(x: Array, quantiles: Array) -> Array:
-    """Read from both ends and averaged, so that tied values get the middle of their range."""
-    scores = [
-        np.interp(column, knots, SCORES) - np.interp(-column, -knots[::-1], SCORES)
-        for column, knots in zip(x.T, quantiles, strict=True)
-    ]
-    return np.column_stack(scores) / 2
 
 
 def _censored_ridge(
