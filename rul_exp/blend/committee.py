@@ -9,7 +9,7 @@ from rul_exp.blend.sharpening import fit_sharpening, sharpened
 from rul_exp.blend.weights import stack, trust
 from rul_exp.brier import Outcomes
 from rul_exp.forecast import SurvivalCurve
-from rul_exp.learners import AgeAlone, Cases, Learner
+from rul_exp.learners import AgeAlone, Cases, Hazards, Learner
 from rul_exp.learners.base import Setting
 from rul_exp.learners.regression import Regression
 from rul_exp.parts import Fitted
@@ -20,6 +20,8 @@ LEAST_FAILURES = 5
 # Below this share of failed units a regression is fitted mostly to imputed labels, and puts the
 # failures just past the end of the records, where no score can catch it.
 LEAST_FAILED_SHARE = 0.4
+# Above this share, proportional hazards never earned a weight on a measured fleet.
+MOST_FAILED_SHARE = 0.9
 # Age alone always has this weight, so that no outcome is thought impossible.
 AGE_FLOOR = 5e-4
 # Over age alone. The pull towards the prior weights is set for fleets that gain this much.
@@ -63,14 +65,8 @@ class Committee(Fitted):
     ) -> None:
         """`outcomes` and `network` are those of the cases whose `rul` is above 0."""
         folds, judged = int(cases.fold.max()) + 1, cases.take(cases.rul > 0)
-        rare = cases.failures < LEAST_FAILED_SHARE * len(np.unique(cases.unit))
-        sound = [
-            n for n in self.prior if not (rare and isinstance(self.learners.get(n), Regression))
-        ]
-        self.names_, self.ages_ = (
-            sound or list(self.prior),
-            np.unique(np.quantile(judged.age, AGES)),
-        )
+        self.names_ = self._suited(cases.failures / len(np.unique(cases.unit)))
+        self.ages_ = np.unique(np.quantile(judged.age, AGES))
         lives = (cases.age + cases.expected)[np.unique(cases.unit, return_index=True)[1]]
         self.long_lives_ = np.quantile(lives, LONG_LIVES) + [0, 1e-9 * setting.life]
         rows, cdfs, given = Rows(judged.x, judged.age, judged.fold, network), {}, {}
@@ -127,6 +123,15 @@ class Committee(Fitted):
         hazard = np.where(cdf < 0.5, early, late)
         # Where the members' survival has hit its floor, the hazard must still go on rising.
         return np.maximum.accumulate(hazard, axis=1) + np.float32(1e-3) * by_age
+
+    def _suited(self, failed_share: float) -> list[str]:
+        unsuited: tuple[type, ...] = ()
+        if failed_share < LEAST_FAILED_SHARE:
+            unsuited = (Regression,)
+        elif failed_share > MOST_FAILED_SHARE:
+            unsuited = (Hazards,)
+        suited = [name for name in self.prior if not isinstance(self.learners.get(name), unsuited)]
+        return suited or list(self.prior)
 
     def _in_use(self) -> list[str]:
         return [name for name, share in self.shares.items() if share and name != AGE]

@@ -60,7 +60,8 @@ class Member(nn.Module):
         with threads_for(self, STEPS_PER_PASS * min(windows.length, 8) // 8):
             for index, part in enumerate(passes(rows, windows.length)):
                 x = windows.gather(part)
-                outputs = [self._outputs(x, index, seed) for seed in seeds or [None]]
+                outputs = [self._outputs(x, index, seed) for seed in seeds or []]
+                outputs = outputs or [self._outputs(x, index, None)]
                 parts.append(torch.stack([self._decoded(o, windows, part) for o in outputs]))
         return torch.cat(parts, dim=-2)
 
