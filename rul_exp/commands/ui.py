@@ -8,6 +8,9 @@ import sys
 
 from rul_exp.errors import UsageError
 
+# Or the menu beside the table is the one for language models.
+MODEL_TRAINING = "?workflowType=machine_learning"
+
 
 def main(args: list[str]) -> int:
     parser = argparse.ArgumentParser("rul-exp ui", description="The MLflow UI, on 127.0.0.1.")
@@ -20,7 +23,7 @@ def main(args: list[str]) -> int:
     from rul_exp.tracking.passwords import masked
 
     store = Store(create=False)
-    page = store.runs_page(options.experiment)
+    page = store.runs_page(options.experiment) + MODEL_TRAINING
     if store.uri.startswith("http"):
         print(f"The store is a server with its own UI: {masked(store.uri).rstrip('/')}{page}")
         return 0

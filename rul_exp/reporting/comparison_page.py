@@ -38,7 +38,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
             lambda std: "" if np.isnan(std) else f" ± {number(std)}"
         )
         means[key] = summary[key].map(number) + spreads
-    tables = {"Mean ± standard deviation over seeds": means}
+    tables = {f"Mean ± standard deviation over {'runs' if len(folded) else 'seeds'}": means}
     if len(folded):
         shown = folded.set_index("group").map(number).reset_index()
         tables["Cross-validation, pooled over the units of all folds"] = shown

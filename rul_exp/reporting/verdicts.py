@@ -4,6 +4,8 @@ from rul_exp.evaluation.metrics import Metrics
 
 # A coverage that may be this far under its level has not been shown to hold.
 SLACK = 0.1
+# A bootstrap over fewer units than this is too narrow to be taken at its word.
+FEW_UNITS = 10
 
 
 def verdict(metrics: Metrics) -> str:
@@ -46,11 +48,12 @@ def interval_verdict(metrics: Metrics) -> str:
     if metrics.get("test/censored_share") and not figure("coverage_90"):
         return "These records are too short, or too few, to check the 90% intervals."
     if not (covered := figure("coverage_90") or figure("picp_90")):
-        return ""
+        return "One unit cannot show whether the 90% intervals hold." * ("test/picp_90" in metrics)
     value, low, high = covered
     found = f"they cover {value:.0%} of the true lives (95% interval: {low:.0%} to {high:.0%})"
-    if high < 0.9:
+    few = metrics.get("test/units", 0) < FEW_UNITS
+    if high < 0.9 - SLACK * few:
         return f"The 90% intervals do not hold: {found}. Retrain with units like these."
-    if low < 0.9 - SLACK:
+    if few or low < 0.9 - SLACK:
         return f"Too few units to tell whether the 90% intervals hold: {found}."
     return f"The 90% intervals hold: {found}."

@@ -96,6 +96,7 @@ def test_dates_costs_silent_and_failed_units(page):
     show(page)
     assert page.inner_text("h1").endswith("of 5 units by 2025-03-15")
     assert "horizon: 1 unit" in page.inner_text("header")
+    assert "no readings since 2024-12-01" in page.inner_text("#todo")
     due = dict(zip(column(page, 1), column(page, 2), strict=True))
     assert due["s4-0"] == "by 2025-03-04\norder now" and due["s5-0"] == "failed"
     assert "to 2025-03-29" in page.inner_text("#failures")

@@ -130,6 +130,16 @@ def test_coverage_is_right_under_censoring(rate, covered):
     assert short["early_90"] == pytest.approx(1 - 0.95**rate, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("units", "low", "high", "said"),
+    [(30, 0.85, 0.95, "intervals hold:"), (6, 1, 1, "Too few"), (30, 0.7, 0.88, "do not hold")],
+)
+def test_the_verdict_on_the_intervals(units, low, high, said):
+    figures = {"units": units, "picp_90": low, "picp_90_ci_low": low, "picp_90_ci_high": high}
+    verdict = interval_verdict({f"test/{name}": value for name, value in figures.items()})
+    assert said in verdict and verdict.startswith("The 90%") == (units == 30)
+
+
 def test_a_model_of_format_1_is_scored_and_says_what_it_lacks():
     folder = ROOT / "tests/fixtures/format_1"
     model, table = rul_exp.load(folder / "history_mlp"), pd.read_csv(folder / "fleet.csv")

@@ -45,7 +45,7 @@ def write_fleet_page(
     main = [outlook.reasons.text(unit, 1) for unit in schedule.order[: len(listed)]]
     drawn = schedule.order[: min(int(np.clip(urgent, LEAST_CARDS, MOST_CARDS)), running)]
     unit = predictor.schema.time_unit
-    within = f"within {schedule.horizon:,g} {unit}"
+    within = f"within {schedule.horizon:,.10g} {unit}"
     if schedule.today is not None:
         within = f"by {schedule.date(schedule.today + schedule.duration(schedule.horizon))}"
     data = {
@@ -57,7 +57,7 @@ def write_fleet_page(
         "timeName": predictor.schema.time,
         "dates": predictor.schema.dates,
         "within": within,
-        "horizon": f"{schedule.horizon:,g} {unit}",
+        "horizon": f"{schedule.horizon:,.10g} {unit}",
         "level": f"{100 * question.level:g}%",
         "act": "Replace" if outlook.costs else "Act",
     }
@@ -91,6 +91,11 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
     median, lower, upper = (v.map(schedule.life) for v in (life, table["lower"], table["upper"]))
     spread = (lower + " to " + upper).mask(table["lower"].isna() | (lower == upper), "")
     dues = [_due(schedule, *each) for each in zip(schedule.due, time, strict=True)]
+    last = time.map("{:.10g}".format if schedule.today is None else schedule.date)
+    silent = schedule.silent & ~table["caveat"].str.contains("no readings since")
+    caveat = table["caveat"].mask(
+        silent, ("no readings since " + last + "; " + table["caveat"]).str.removesuffix("; ")
+    )
     rows = pd.DataFrame(
         {
             "state": np.where(schedule.urgent, "act", np.where(schedule.running, "", "failed")),
@@ -99,9 +104,9 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
             "risk": ["" if np.isnan(p) else percentage(p) for p in schedule.risk],
             "life": median,
             "spread": spread,
-            "last": time.map("{:.10g}".format if schedule.today is None else schedule.date),
+            "last": last,
             "reasons": table["reasons"],
-            "caveat": table["caveat"],
+            "caveat": caveat,
             "due_key": schedule.due - schedule.lag,
             "risk_key": schedule.risk,
             "life_key": life,
@@ -150,7 +155,7 @@ def _packed(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _rule(schedule: Schedule, within: str) -> str:
     if costs := schedule.outlook.costs:
-        lead = f"{costs.lead_time:,g} {schedule.predictor.schema.time_unit}"
+        lead = f"{costs.lead_time:,.10g} {schedule.predictor.schema.time_unit}"
         return (
             f"Each time is that of least expected cost, if a planned replacement costs "
             f"{costs.planned_cost:,.10g} and a failure {costs.failure_cost:,.10g}"
@@ -168,7 +173,7 @@ def _periods(schedule: Schedule) -> list[dict[str, Any]]:
     evidence, today = schedule.predictor.evidence, schedule.today
     widest, periods = max(counts["upper"].max(), counts["expected"].max(), 1), []
     for end, row in zip(counts.index, counts.to_dict("records"), strict=True):
-        name = f"{end - schedule.horizon:,g} to {end:,g}"
+        name = f"{end - schedule.horizon:,.10g} to {end:,.10g}"
         if today is not None:
             name = f"to {schedule.date(today + schedule.duration(end))}"
         periods.append(
@@ -194,7 +199,7 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
     )
     for text, n in common.items():
         found.append(f"Caveat on {'every unit' if n == running else f'{n:,} units'}: {text}.")
-    if stale := int((schedule.running & (schedule.lag > schedule.horizon)).sum()):
+    if stale := int(schedule.silent.sum()):
         found.append(
             f"Silent for longer than the horizon: {counted(stale, 'unit')}. They are taken to have "
             "run on, and a failure since their last reading counts in the first period."

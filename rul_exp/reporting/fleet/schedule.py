@@ -71,6 +71,10 @@ class Schedule:
             return np.zeros(len(self.table))
         return ((self.today - self.table["time"]) / self.duration(1)).to_numpy()
 
+    @property
+    def silent(self) -> Array:
+        return self.running & (self.lag > self.horizon)
+
     def duration(self, time: float) -> pd.Timedelta:
         return pd.Timedelta(time * pd.Timedelta(1, unit=self.predictor.schema.time_unit))
 
