@@ -1,6 +1,7 @@
 """The pipeline: data, features, model and loss, uncertainty, calibrator, evaluation."""
 
 import logging
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -112,8 +113,11 @@ class Experiment:
             return self.held_out(predictor, self.split.calibration).forecast
 
         if not predictor.calibrator.is_identity:
-            held = self.held_out(predictor, self.split.calibration)
-            predictor.calibrator.fit(CalibrationSet(held.forecast, held.labels, fine_tune))
+            with ExitStack() as stack:
+                for member in predictor.members * predictor.calibrator.needs_draws:
+                    stack.enter_context(member.with_fixed_body())
+                held = self.held_out(predictor, self.split.calibration)
+                predictor.calibrator.fit(CalibrationSet(held.forecast, held.labels, fine_tune))
         if caveat := predictor.calibrator.caveat(0.9):
             log.warning(caveat)
 

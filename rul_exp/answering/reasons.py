@@ -57,7 +57,7 @@ class Reasons:
 
         channels = explaining_channels(features)
         # The others are a load or the weather, from which the model cleans the signals.
-        signals = features.signals if evidence else channels
+        signals = features.signals
         columns = {
             name: places
             for name, places in columns_by_name(channels, predictor.schema).items()

@@ -28,6 +28,10 @@ def main(args: list[str]) -> int:
         first_default = "version" not in state and not names_a_model(original)
     else:
         record = Record.read(folder)
+        if record.origin != "train":
+            raise UsageError(
+                f"{folder} was written by {record.origin}, which keeps no checkpoints. Run that again."
+            )
         original, cwd, key = record.args, record.cwd, "hydra.run.dir"
         chosen = f"model={record.params.get('model')}"
         first_default = chosen == FIRST_MODEL and not any(a.startswith("model=") for a in original)

@@ -34,7 +34,8 @@ class History(Scaled):
     """
 
     reads_age = True
-    signals_: list[str]
+    #: None in format 1.
+    signals_: list[str] | None = None
 
     def __init__(
         self,
@@ -54,7 +55,7 @@ class History(Scaled):
 
     @property
     def signals(self) -> list[str]:
-        return self.signals_
+        return self.channels_ if self.signals_ is None else self.signals_
 
     def transform(self, fleet: Fleet) -> Array:
         regime = self.regime(fleet)
