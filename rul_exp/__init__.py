@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import json
+import sys
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rul_exp.errors import UsageError
+from rul_exp.moved import Moved
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rul_exp.predictor import Predictor
+    from rul_exp.answering.predictor import Predictor
 
 __version__ = "0.2.0"
 __all__ = ["UsageError", "__version__", "evaluate", "fit", "load", "save", "write_page"]
+
+sys.meta_path.append(Moved())
 
 
 def fit(
@@ -63,8 +67,8 @@ def save(model: Predictor, folder: str | PathLike[str]) -> None:
 
 def load(run: str | PathLike[str]) -> Predictor:
     """The Predictor of a run folder, a `model/` folder or an MLflow run id."""
+    from rul_exp.answering.storage import load_predictor
     from rul_exp.runner.folders import locate
-    from rul_exp.storage import load_predictor
 
     with locate(run) as folder:
         if not (folder / "model").is_dir():
@@ -88,8 +92,8 @@ def write_page(
     data: dict[str, Any] | None = None,
 ) -> None:
     """Write the page of `rul-exp predict --page`. The options are those of `Predictor.predict`."""
-    from rul_exp.advice import Question
-    from rul_exp.reporting.fleet.page import write_fleet_page
+    from rul_exp.answering.advice import Question
+    from rul_exp.answering.page.page import write_fleet_page
 
     question = Question(level, horizon, risk, costs=model.costs_with(costs))
     outlook = model.outlook(model.read(table, data), question)

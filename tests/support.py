@@ -63,13 +63,13 @@ def config(*overrides):
 
 
 def plan(*overrides):
-    from rul_exp.plan import Plan
+    from rul_exp.fitting.plan import Plan
 
     return Plan.from_config(config(*overrides))
 
 
 def prepare(*overrides):
-    from rul_exp.experiment import Experiment
+    from rul_exp.fitting.experiment import Experiment
 
     return Experiment.prepare(plan(*overrides))
 
@@ -81,7 +81,7 @@ def fit(experiment):
 
 def experiment_on(train, test, *overrides):
     from rul_exp.data import Dataset, Source
-    from rul_exp.experiment import Experiment
+    from rul_exp.fitting.experiment import Experiment
 
     class Given(Source):
         def load(self, split_seed):

@@ -1,7 +1,10 @@
 import ast
 import re
+from importlib import import_module
 
 from support import ROOT
+
+from rul_exp.moved import MOVED
 
 PACKAGE = ROOT / "rul_exp"
 
@@ -19,7 +22,7 @@ def test_imports_point_one_way_as_the_architecture_page_says():
     layer = {name: i for i, row in enumerate(rows) for name in re.findall(r"\w+", row)}
     for path in PACKAGE.rglob("*.py"):
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        if own in ("__init__", "__main__", "pyfunc"):
+        if own in ("__init__", "__main__") or path.name == "pyfunc.py":
             continue
         for module in imports(path):
             top, *rest = module.split(".")
@@ -28,3 +31,8 @@ def test_imports_point_one_way_as_the_architecture_page_says():
             if top in ("hydra", "omegaconf"):
                 assert layer[own] >= layer["runner"], f"{path} imports {module}"
             assert top != "mlflow" or own == "tracking"
+
+
+def test_an_old_import_path_gives_the_same_module():
+    for old, new in MOVED.items():
+        assert import_module(old) is import_module(new)

@@ -1,1 +1,1 @@
-"""From a forecast to a plan: reasons, replacement times and counts of failures."""
+"""From a fitted model to answers: predicting, reasons, costs, the page, saving and loading."""

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.answering.norms import Norms
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.errors import UsageError
-from rul_exp.evidence import Evidence
 from rul_exp.forecast import Distribution, SurvivalCurve
 from rul_exp.parts import NonNegative, Positive
 

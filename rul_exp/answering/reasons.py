@@ -14,7 +14,7 @@ from rul_exp.features import Scaled
 from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
 
 if TYPE_CHECKING:
-    from rul_exp.predictor import Predictor
+    from rul_exp.answering.predictor import Predictor
 
 NAMED = 3
 # A reason moves the unit's own figure by this share, and is this share of its first reason.

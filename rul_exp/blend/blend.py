@@ -13,9 +13,9 @@ from pydantic import Field
 from rul_exp.blend.committee import NETWORK, Committee, Rows
 from rul_exp.blend.damage import damaged
 from rul_exp.blend.newness import Newness
-from rul_exp.brier import Outcomes
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
-from rul_exp.evidence import Evidence
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Features, Trends
 from rul_exp.features.gaps import recent_gaps
 from rul_exp.forecast import Distribution, LifeLaw, SurvivalCurve

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from rul_exp.blend.sharpening import fit_sharpening, sharpened
 from rul_exp.blend.weights import stack, trust
-from rul_exp.brier import Outcomes
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.forecast import SurvivalCurve
 from rul_exp.learners import AgeAlone, Cases, Hazards, Learner
 from rul_exp.learners.base import Setting

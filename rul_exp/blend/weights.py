@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy.special import expit
 
-from rul_exp.brier import Outcomes
+from rul_exp.data.outcomes import Outcomes
 
 # The pull towards the prior weights, and of each age's weights towards the overall ones. Both are
 # divided by the number of failed units.

@@ -43,7 +43,7 @@ def main(args: list[str]) -> None:
     if chosen.out and chosen.page and chosen.out.resolve() == chosen.page.resolve():
         raise UsageError("--out and --page name the same file. Choose another name for one.")
 
-    from rul_exp.advice import Question
+    from rul_exp.answering.advice import Question
     from rul_exp.reporting.csv import write_csv
     from rul_exp.runner.console import collecting_warnings
     from rul_exp.runner.sections import sections
@@ -60,7 +60,7 @@ def main(args: list[str]) -> None:
     if chosen.out:
         write_csv(table, chosen.out)
     if chosen.page:
-        from rul_exp.reporting.fleet.page import write_fleet_page
+        from rul_exp.answering.page.page import write_fleet_page
 
         if question.every_row:
             outlook = predictor.outlook(fleet, replace(question, every_row=False))

@@ -30,7 +30,7 @@ def main(args: list[str]) -> int:
         record = Record.read(folder)
         if record.origin != "train":
             raise UsageError(
-                f"{folder} was written by {record.origin}, which keeps no checkpoints. Run that again."
+                f"{folder} is from {record.origin}, and has no checkpoints. Run that again."
             )
         original, cwd, key = record.args, record.cwd, "hydra.run.dir"
         chosen = f"model={record.params.get('model')}"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.brier import Outcomes
 from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.evaluation.metrics import Metrics, resampled_sums
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.survival import Steps

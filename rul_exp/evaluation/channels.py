@@ -5,13 +5,13 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.answering.norms import columns_by_name
+from rul_exp.answering.predictor import Predictor
 from rul_exp.answering.what_if import altered
-from rul_exp.brier import Outcomes
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.evaluation.censored import p_failure
 from rul_exp.forecast import Forecast
-from rul_exp.predictor import Predictor
 
 # Over all the altered copies: the readings that they hold, and the rows that are forecast.
 MOST_READINGS, MOST_FORECASTS = 4_500_000, 6000

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.table.notes import some
 from rul_exp.evaluation.censored import Reference
@@ -16,7 +17,6 @@ from rul_exp.evaluation.metrics import Metrics, by_band, prefixed
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.forecast import Distribution
-from rul_exp.predictor import Predictor
 from rul_exp.survival import kaplan_meier
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.advice import forecast_table
+from rul_exp.answering.advice import forecast_table
 from rul_exp.data import Fleet, Labels
 from rul_exp.evaluation.censored import Reference, SurvivalScores, scored_rows
 from rul_exp.evaluation.coverage import coverage

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.metrics import Metrics
-from rul_exp.predictor import Predictor
 
 MOST_ROWS = 10_000
 EMBEDDED_ROWS = 500

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from rul_exp.answering.verdicts import interval_verdict, verdict
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.record import Record, relative
 from rul_exp.reporting.page import number, write_page
-from rul_exp.reporting.verdicts import interval_verdict, verdict
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
 # On a censored fleet these come first, since the others see only the lives that ended.

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from rul_exp.advice import Question
+from rul_exp.answering.advice import Question
+from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import write_json
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
-from rul_exp.experiment import Experiment
-from rul_exp.predictor import Predictor
+from rul_exp.fitting.experiment import Experiment
 from rul_exp.record import Record
 from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.report import write_report

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.ood import Probe
 from rul_exp.networks import CaeLstm
 from rul_exp.networks.cae import STRETCH
-from rul_exp.predictor import Predictor
+from rul_exp.networks.windows import Windows
 from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, SKY, figure
 from rul_exp.training.session import Curve
-from rul_exp.training.windows import Windows
 
 POLICIES = {
     "run_to_failure": "Run to\nfailure",

@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 from rul_exp import __version__
-from rul_exp.experiment import Experiment
+from rul_exp.fitting.experiment import Experiment
 from rul_exp.options import flatten
 from rul_exp.parts import build
 from rul_exp.record import INCIDENTAL, Record

@@ -15,12 +15,13 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from rul_exp.answering.predictor import Predictor
+from rul_exp.answering.storage import save_predictor
 from rul_exp.data.table import Table
 from rul_exp.errors import UsageError
-from rul_exp.experiment import Experiment
+from rul_exp.fitting.experiment import Experiment
+from rul_exp.fitting.plan import Plan
 from rul_exp.options import CONFIG_DIR, GROUPS
-from rul_exp.plan import Plan
-from rul_exp.predictor import Predictor
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.arguments import for_hydra
 from rul_exp.runner.description import describe, fingerprint, new_record
@@ -28,7 +29,6 @@ from rul_exp.runner.guest import as_guest
 from rul_exp.runner.keeping import keeping, results_folder
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.notes import noting_warnings
-from rul_exp.storage import save_predictor
 
 
 def fit(

@@ -12,10 +12,11 @@ from typing import Any
 
 import torch
 
+from rul_exp.answering.storage import save_predictor
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
-from rul_exp.experiment import Experiment
+from rul_exp.fitting.experiment import Experiment
+from rul_exp.fitting.plan import Plan
 from rul_exp.parts import checked
-from rul_exp.plan import Plan
 from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
 from rul_exp.reporting.results import write_results
@@ -24,7 +25,6 @@ from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
 from rul_exp.runner.locks import slot, writing
 from rul_exp.runner.sweep import RESUMING, Sweep
-from rul_exp.storage import save_predictor
 from rul_exp.tracking import Run, Store
 from rul_exp.tracking.passwords import masked
 from rul_exp.training.cpu import tune_process

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from rul_exp.answering.costs import Costs
+from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import evaluate_on
 from rul_exp.evaluation.metrics import Metrics
-from rul_exp.predictor import Predictor
 from rul_exp.record import RECORD, Record
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.description import new_record

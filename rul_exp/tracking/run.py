@@ -94,7 +94,7 @@ class Run:
         with _active(self.uri, self.run_id), warnings.catch_warnings(action="ignore"):
             mlflow.pyfunc.log_model(
                 name="model",
-                python_model=str(package / "pyfunc.py"),
+                python_model=str(package / "answering" / "pyfunc.py"),
                 artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
                 code_paths=[str(package)],

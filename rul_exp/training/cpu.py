@@ -2,16 +2,11 @@
 
 import ctypes
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import torch
 
 # From glibc's malloc.h.
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
-# Multiplications in one pass. Under this, a second thread gains nothing on a quiet machine, and on
-# a busy one each small operation waits for whichever thread has lost its core.
-WORTH_THREADS = 40e6
 
 
 def tune_process() -> None:
@@ -27,15 +22,3 @@ def tune_process() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(M_MMAP_THRESHOLD, 128 << 20)
         libc.mallopt(M_TRIM_THRESHOLD, 256 << 20)
-
-
-@contextmanager
-def threads_for(network: torch.nn.Module, steps: int) -> Iterator[None]:
-    """Use one thread if a pass over this many time steps in all is too small for more."""
-    before = torch.get_num_threads()
-    if steps * sum(weight.numel() for weight in network.parameters()) < WORTH_THREADS:
-        torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

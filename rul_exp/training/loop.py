@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import Diverged, UsageError
-from rul_exp.training.cpu import threads_for
+from rul_exp.networks.threads import threads_for
 from rul_exp.training.ddp import local_ddp
 from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task

@@ -7,9 +7,9 @@ from torch import Tensor, nn
 
 from rul_exp.losses import Targets
 from rul_exp.networks import Autoencoder
-from rul_exp.training.member import Member
+from rul_exp.networks.member import Member
+from rul_exp.networks.windows import Windows
 from rul_exp.training.settings import Fit, has_bf16
-from rul_exp.training.windows import Windows
 
 
 class Task(nn.Module, ABC):

@@ -16,13 +16,13 @@ from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.losses import Targets
 from rul_exp.networks import Estimator
+from rul_exp.networks.member import Member
+from rul_exp.networks.windows import Windows
 from rul_exp.training.cpu import tune_process
 from rul_exp.training.loop import train
-from rul_exp.training.member import Member
 from rul_exp.training.session import Curve, Session
 from rul_exp.training.settings import Fit
 from rul_exp.training.tasks import MeanFineTuning, Reconstruction, Supervised
-from rul_exp.training.windows import Windows
 
 log = logging.getLogger(__name__)
 

@@ -13,14 +13,14 @@ from omegaconf import OmegaConf
 
 from benchmarks import plain
 from rul_exp.data import Labels
-from rul_exp.experiment import Experiment
+from rul_exp.fitting.experiment import Experiment
+from rul_exp.fitting.plan import Plan
 from rul_exp.losses import LifeScale, Targets
+from rul_exp.networks.windows import Windows
 from rul_exp.options import CONFIG_DIR
-from rul_exp.plan import Plan
 from rul_exp.training.session import Session
 from rul_exp.training.tasks import Supervised
 from rul_exp.training.trainer import MemberTrainer
-from rul_exp.training.windows import Windows
 
 Work = Callable[[], object]
 

@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,12 @@ from omegaconf import OmegaConf
 from scipy.special import ndtr
 
 from rul_exp.data import Dataset, Fleet, Source
-from rul_exp.experiment import Experiment
 from rul_exp.forecast import Distribution
 from rul_exp.options import CONFIG_DIR
-from rul_exp.plan import Plan
-from rul_exp.predictor import Predictor
+
+# By the paths that the release has too.
+Experiment = import_module("rul_exp.experiment").Experiment
+Plan = import_module("rul_exp.plan").Plan
 
 RELEASE = "9fed1d0"
 SCRIPTS = Path(__file__).resolve().parents[1]
@@ -45,7 +47,7 @@ class Question(Source):
         return Dataset(self.train, self.test)
 
 
-def trained(question: Question, overrides: str) -> Predictor:
+def trained(question: Question, overrides: str) -> Any:
     """This and `own` use only what the release has too, since `release` runs them."""
     with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
         quiet = ["data.cap=null", "trainer.enable_progress_bar=false"]

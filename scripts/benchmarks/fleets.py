@@ -17,9 +17,9 @@ import rul_exp
 from benchmarks import contenders
 from benchmarks.contenders import Question
 from rul_exp.atomic import replacing
-from rul_exp.brier import Outcomes
 from rul_exp.data import Fleet
 from rul_exp.data.labels import by_age
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.data.source import data_folder
 from rul_exp.evaluation.censored import Reference, scored_rows
 from rul_exp.options import CONFIG_DIR

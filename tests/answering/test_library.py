@@ -13,11 +13,11 @@ from worn import QUICK, SMALL_BLEND, cut, worn_fleet, worn_model
 
 import rul_exp
 from rul_exp import UsageError
+from rul_exp.answering.verdicts import interval_verdict
 from rul_exp.commands import compare, evaluate
 from rul_exp.data import Labels
 from rul_exp.evaluation.coverage import coverage
 from rul_exp.forecast import SurvivalCurve
-from rul_exp.reporting.verdicts import interval_verdict
 
 GUEST = """
 import json, logging, os, signal, sys

@@ -12,8 +12,8 @@ from rul_exp import UsageError
 from rul_exp.answering.costs import Costs, least_cost_time
 from rul_exp.answering.counts import failure_counts
 from rul_exp.answering.norms import Norms
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.evaluation.maintenance import Replay, compare_policies
-from rul_exp.evidence import Evidence
 from rul_exp.forecast import PointForecast, SurvivalCurve
 
 

@@ -11,7 +11,9 @@ from numpy import ndarray as Array
 
 from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
+from rul_exp.answering.predictor import Predictor
 from rul_exp.calibration import CalibrationSet
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.labels import by_age
@@ -19,16 +21,14 @@ from rul_exp.evaluation.censored import Reference
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, evaluate
 from rul_exp.evaluation.judged import Judged
-from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Novelty
+from rul_exp.fitting.plan import Plan
+from rul_exp.fitting.soundness import check_data, check_parts
+from rul_exp.fitting.split import Split
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.losses import LifeScale
-from rul_exp.plan import Plan
-from rul_exp.predictor import Predictor
-from rul_exp.soundness import check_data, check_parts
-from rul_exp.split import Split
+from rul_exp.networks.windows import Windows
 from rul_exp.training.session import Curve, EpochLogger, Session
-from rul_exp.training.windows import Windows
 
 if TYPE_CHECKING:
     from rul_exp.training.trainer import MemberTrainer

@@ -8,10 +8,10 @@ import pytest
 from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
 
 import rul_exp
+from rul_exp.answering.storage import save_predictor
 from rul_exp.errors import Unsound
+from rul_exp.fitting.soundness import check_parts
 from rul_exp.options import options
-from rul_exp.soundness import check_parts
-from rul_exp.storage import save_predictor
 
 ESTIMATORS = {
     "age_only": ["quantile"],

@@ -1,6 +1,6 @@
 """What the metrics come to, in a sentence each."""
 
-from rul_exp.evaluation.metrics import Metrics
+Metrics = dict[str, float]
 
 # A coverage that may be this far under its level has not been shown to hold.
 SLACK = 0.1

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rul_exp import __version__
-from rul_exp.advice import Question
+from rul_exp.answering.advice import Question
+from rul_exp.answering.page.cards import bands, brief, cards
+from rul_exp.answering.page.schedule import ASSUMED_UNITS, USUAL_RISK, Schedule
+from rul_exp.answering.predictor import Outlook, Predictor
+from rul_exp.answering.verdicts import interval_verdict, verdict
 from rul_exp.answering.words import amount, counted, percentage
 from rul_exp.atomic import write_text
 from rul_exp.errors import UsageError
-from rul_exp.predictor import Outlook, Predictor
-from rul_exp.reporting.fleet.cards import bands, brief, cards
-from rul_exp.reporting.fleet.schedule import ASSUMED_UNITS, USUAL_RISK, Schedule
-from rul_exp.reporting.verdicts import interval_verdict, verdict
 
 # Units with charts: the urgent ones up to the most, at about 4 kB each, and then the next.
 LEAST_CARDS, MOST_CARDS = 100, 1000

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from rul_exp.answering.predictor import Recipe
 from rul_exp.data import Source
 from rul_exp.errors import UsageError, suggest
 from rul_exp.evaluation.maintenance import Costs
 from rul_exp.parts import Count, Fraction, Positive, Spec, build, checked
-from rul_exp.predictor import Recipe
 from rul_exp.training.settings import Fit, Hardware
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]

@@ -11,11 +11,13 @@ from scipy import stats
 from support import QUICK, ROOT, fit, fit_on, fleet_of, frame_of, prepare
 
 import rul_exp
+from rul_exp.answering.advice import Question
+from rul_exp.answering.storage import save_predictor
 from rul_exp.blend.damage import excerpts, without_age
 from rul_exp.blend.newness import Newness
 from rul_exp.blend.weights import stack, trust
-from rul_exp.brier import Outcomes
 from rul_exp.data.demo import Demo
+from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Trends
 from rul_exp.features.gaps import recent_gaps
 from rul_exp.forecast import LifeLaw, SurvivalCurve
@@ -24,7 +26,6 @@ from rul_exp.learners import Cases, Forest, Kernel, Linear
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import sample_rows
 from rul_exp.learners.trees import Trees
-from rul_exp.storage import save_predictor
 
 SETTING = Setting(time_grid(8.0), LifeLaw.exponential(1.5), 1.0)
 
@@ -153,7 +154,7 @@ def test_less_information_gives_a_wider_forecast_and_no_healthier_one(trained, k
     assert np.diff(less.interval(0.9), axis=0).mean() > np.diff(full.interval(0.9), axis=0).mean()
 
     def marked(f):
-        question = rul_exp.advice.Question()
+        question = Question()
         texts = predictor.caveats(f, f.last_rows, full, question, np.zeros(len(f), dtype=bool))
         return pd.Series(texts).str.contains(caveat)
 

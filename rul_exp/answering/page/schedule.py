@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.advice import Question
+from rul_exp.answering.advice import Question
 from rul_exp.answering.counts import failure_counts
+from rul_exp.answering.predictor import Outlook, Predictor
 from rul_exp.answering.words import amount
 from rul_exp.forecast import Distribution
-from rul_exp.predictor import Outlook, Predictor
 
 USUAL_RISK, PERIODS = 0.1, 6
 ROUND_DAYS = np.array([1, 2, 7, 14, 30, 60, 90, 180, 365, 730])

@@ -9,7 +9,7 @@ from rul_exp.losses import LifeScale, MeanSquaredError, Pinball
 from rul_exp.networks import AgeOnly, BoostedTrees, ConcreteLstm, Dropout, Mlp, MResNet9, Svr
 from rul_exp.networks.charged_search import charged_system_search
 from rul_exp.networks.dropout import sampling
-from rul_exp.training.windows import Windows
+from rul_exp.networks.windows import Windows
 
 
 def test_the_fused_concrete_lstm_equals_a_loop_of_cells_under_the_same_masks():
@@ -137,7 +137,7 @@ def test_bf16_needs_the_hardware_and_keeps_the_accuracy(monkeypatch):
 
 
 def test_small_work_runs_on_one_thread_and_the_setting_is_restored():
-    from rul_exp.training.cpu import threads_for
+    from rul_exp.networks.threads import threads_for
 
     before, network = torch.get_num_threads(), torch.nn.Linear(100, 100)
     torch.set_num_threads(2)

@@ -3,10 +3,10 @@
 from rul_exp.data import Dataset
 from rul_exp.errors import Unsound, UsageError
 from rul_exp.features import Age
+from rul_exp.fitting.plan import Plan
 from rul_exp.losses import LifeScale
 from rul_exp.networks import AgeOnly, Estimator
 from rul_exp.networks.dropout import can_sample
-from rul_exp.plan import Plan
 
 LOSSES = {
     "point": "loss=mse",

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from rul_exp.losses import Loss
 from rul_exp.networks import Estimator, Network
 from rul_exp.networks.dropout import sampling
-from rul_exp.training.cpu import threads_for
-from rul_exp.training.windows import Windows
+from rul_exp.networks.threads import threads_for
+from rul_exp.networks.windows import Windows
 
 STEPS_PER_PASS = 16_384
 # Values kept by `with_fixed_body`: 400 MB. Passes beyond that are simply run again.

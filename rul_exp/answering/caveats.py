@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
-from rul_exp.evidence import Evidence
 from rul_exp.features import Features, History
 from rul_exp.features.gaps import is_read, last_heard
 from rul_exp.forecast import Distribution, Forecast

@@ -6,10 +6,10 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.answering.norms import columns_by_name
+from rul_exp.answering.page.schedule import Schedule
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.forecast import Distribution
-from rul_exp.reporting.fleet.schedule import Schedule
 
 FORECASTS, RISKS, READINGS = 30, 33, 80
 

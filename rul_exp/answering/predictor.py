@@ -12,25 +12,25 @@ import torch
 from numpy import ndarray as Array
 
 import rul_exp
-from rul_exp.advice import Question, advise, check_kind, up_to_date
+from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
+from rul_exp.answering.caveats import Caveats
 from rul_exp.answering.costs import Costs, least_cost_time
 from rul_exp.answering.norms import Norms
 from rul_exp.answering.reasons import Reasons
 from rul_exp.blend import Blend
 from rul_exp.calibration import Calibrator, Conformal, Isotonic
-from rul_exp.caveats import Caveats
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.table import Cells, fleet_like, read_like
 from rul_exp.errors import UsageError
-from rul_exp.evidence import Evidence
 from rul_exp.features import Features, Novelty
 from rul_exp.forecast import Distribution, Forecast, Mixture
 from rul_exp.losses import LifeScale, Loss
 from rul_exp.networks import AgeOnly, Network
+from rul_exp.networks.member import Member
+from rul_exp.networks.windows import Windows
 from rul_exp.parts import Spec, build
-from rul_exp.training.member import Member
-from rul_exp.training.windows import Windows
 from rul_exp.uncertainty import Uncertainty
 
 log = logging.getLogger(__name__)
@@ -140,7 +140,7 @@ class Predictor:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write a model for `rul_exp.load` and the commands. Only an earlier one is replaced."""
-        from rul_exp.storage import save_alone
+        from rul_exp.answering.storage import save_alone
 
         save_alone(self, Path(folder).expanduser())
 

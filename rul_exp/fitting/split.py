@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
-from rul_exp.plan import Plan
+from rul_exp.fitting.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,14 @@ from safetensors import numpy as safetensors
 from rul_exp import __version__
 from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
+from rul_exp.answering.predictor import Predictor, Recipe
 from rul_exp.atomic import replacing, write_json
+from rul_exp.calibration.evidence import Evidence
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
-from rul_exp.evidence import Evidence
 from rul_exp.features import Novelty
 from rul_exp.losses import LifeScale
 from rul_exp.parts import Fitted
-from rul_exp.predictor import Predictor, Recipe
 
 FORMAT_VERSION = 2
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
