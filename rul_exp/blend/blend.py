@@ -26,7 +26,7 @@ from rul_exp.parts import Count, Fitted
 
 Name = Literal["forest", "linear", "kernel", "hazards", "network"]
 # What each member earns on a typical fleet: the weights for one with few failures.
-PRIOR = {"forest": 0.44, "linear": 0.14, "kernel": 0.13, "hazards": 0.05, NETWORK: 0.29}
+PRIOR = {"forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04, NETWORK: 0.35}
 # Large fleets need more rows for each unit to be seen, up to twice `rows`.
 ROWS_PER_UNIT = 10
 # Rows forecast at once. Their features, at some hundreds a row, then stay near 100 MB.
@@ -109,7 +109,7 @@ class Blend(Fitted):
         laws = [LifeLaw.fit(fleet.entry[u], fleet.end[u], fleet.failed[u]) for u in kept]
         setting = replace(_setting(evidence), fold_laws=tuple(laws))
         running = np.flatnonzero(cases.rul > 0)
-        cdf = _on_grid(network(rows[running]), setting)
+        cdf = _on_grid(network(rows[running]), evidence)
         self.whole.fit(cases, outcomes(running), cdf, setting, seed)
 
         self.knows_partial_ = bool(evidence.sensors_)
@@ -136,7 +136,7 @@ class Blend(Fitted):
         incomplete = ageless | evidence.starts_late(fleet, rows)
         incomplete |= evidence.has_gaps(fleet, rows).any(axis=1)
         incomplete &= self.knows_partial_
-        hazard = _on_grid(network, setting)
+        hazard = _on_grid(network, evidence)
         for start in range(0, len(rows), CHUNK):
             chunk = np.arange(start, min(start + CHUNK, len(rows)))
             for partial in np.unique(incomplete[chunk]):
@@ -197,6 +197,11 @@ def _setting(evidence: Evidence) -> Setting:
     return Setting(evidence.times, evidence.law, evidence.life_)
 
 
-def _on_grid(forecast: Distribution, setting: Setting) -> Array:
+def _on_grid(network: Distribution, evidence: Evidence) -> Array:
     """(N, K) the distribution function."""
-    return -np.expm1(-SurvivalCurve.of(forecast, setting.times).hazard.astype(np.float32))
+    hazard = SurvivalCurve.of(network, evidence.times).hazard.astype(np.float32)
+    if evidence.reach_ is not None:
+        # Fitted mostly to bounds, a Gaussian is wide and spills below 0. But a unit that is asked
+        # about is running, unless the network thinks it likelier than not that it has just failed.
+        hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))
+    return -np.expm1(-hazard)

@@ -15,7 +15,7 @@ LEAST_WEIGHT = 0.04
 # where they are weak or strong signals. Where failures are rare, even a good signal gains little.
 GAIN_FROM_NOISE, GAINS_FROM_SIGNAL = (-0.002, 0.003), [(0.03, 0.03), (0.35, 0.25)]
 # The prior odds of each of the latter against noise.
-ODDS = 2.0
+ODDS = (2.0, 4.0)
 LEAST_TRUST = 0.25
 
 
@@ -51,10 +51,10 @@ def trust(losses: Array, by_age_alone: Array, unit: Array) -> float:
         variance = std**2 + error**2
         return -((gain - mean) ** 2 / variance + np.log(variance)) / 2
 
-    signal = np.logaddexp.reduce([log_likelihood(1 - ratio, *law) for law in GAINS_FROM_SIGNAL])
+    signal = np.array([log_likelihood(1 - ratio, *law) for law in GAINS_FROM_SIGNAL])
     # A loss, however large, does not speak against noise.
     noise = log_likelihood(max(1 - ratio, GAIN_FROM_NOISE[0]), *GAIN_FROM_NOISE)
-    log_odds = np.log(ODDS) + signal - noise
+    log_odds = np.logaddexp.reduce(np.log(ODDS) + signal) - noise
     probability = float(expit(log_odds))
     return probability if probability >= LEAST_TRUST else 0.0
 

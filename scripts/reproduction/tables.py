@@ -19,7 +19,8 @@ SWEEPS = {
     "default_wiener": "model=blend data=wiener",
     "default_uncapped": f"model=blend data={ENGINES} data.cap=null",
     "common": "model=concrete_lstm,dropout_lstm,lstm,vae_lstm,mresnet9,ensemble_lstm,cae_lstm,"
-    "ig_lstm,boosted_trees,survival_forest,svr,css_lube,age_only data=fd001",
+    "ig_lstm,svr,css_lube data=fd001",
+    "baselines": "model=boosted_trees,survival_forest,age_only data=fd001",
     "lin_li": "experiment=lin_li data=fd002,fd003,fd004",
     "lin_li_battery": "experiment=lin_li data=battery seed=0,1,2",
     "lin_li_baselines": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic,"
@@ -95,7 +96,7 @@ TABLES = [
         "Every other model under the common protocol",
         "FD001 as above, each model with its own defaults. These train for fewer epochs than the "
         "papers do.",
-        ("common",),
+        ("common", "baselines"),
         COMMON,
     ),
     Table(
