@@ -1,7 +1,7 @@
 """The default model's second stage."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from numpy import ndarray as Array
 from pydantic import Field
+from threadpoolctl import threadpool_limits
 
 from rul_exp.blend.committee import NETWORK, Committee, Rows
 from rul_exp.blend.damage import damaged
@@ -29,19 +30,9 @@ Name = Literal["forest", "linear", "kernel", "hazards", "network"]
 PRIOR = {"forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04, NETWORK: 0.35}
 # Large fleets need more rows for each unit to be seen, up to twice `rows`.
 ROWS_PER_UNIT = 10
-# Rows forecast at once. Their features, at some hundreds a row, then stay near 100 MB.
-CHUNK = 50_000
-
-
-@contextmanager
-def side_by_side() -> Iterator[None]:
-    """Trees are independent work, and get the threads. The matrices here are too small for them."""
-    import joblib
-    from threadpoolctl import threadpool_limits
-
-    threads = joblib.parallel_config("threading", n_jobs=torch.get_num_threads())
-    with threads, threadpool_limits(1, "blas"):
-        yield
+# The most rows forecast at once by one thread, which bounds the memory of their features, and the
+# fewest that are worth a thread.
+CHUNK, LEAST_CHUNK = 25_000, 5000
 
 
 class Blend(Fitted):
@@ -75,7 +66,6 @@ class Blend(Fitted):
         names = ("trends", "whole", "partial", "newness")
         return {name: getattr(self, name) for name in names}
 
-    @side_by_side()
     def fit(
         self,
         fleet: Fleet,
@@ -109,8 +99,6 @@ class Blend(Fitted):
         laws = [LifeLaw.fit(fleet.entry[u], fleet.end[u], fleet.failed[u]) for u in kept]
         setting = replace(_setting(evidence), fold_laws=tuple(laws))
         running = np.flatnonzero(cases.rul > 0)
-        cdf = _on_grid(network(rows[running]), evidence)
-        self.whole.fit(cases, outcomes(running), cdf, setting, seed)
 
         self.knows_partial_ = bool(evidence.sensors_)
         if self.knows_partial_:
@@ -119,6 +107,11 @@ class Blend(Fitted):
             x, age = self._partial_inputs(copies, copies.last_rows, copies.age_unknown, evidence)
             holed = replace(cases.take(running[chosen]), x=x, age=age)
             self.partial.fit(holed, outcomes(running[chosen]), None, setting, seed)
+
+        def cdf() -> Array:
+            return _on_grid(network(rows[running]), evidence)
+
+        self.whole.fit(cases, outcomes(running), cdf, setting, seed)
         self.judges_newness_ = fleet.age_unknown is not None and bool(fleet.age_unknown.any())
         if self.judges_newness_:
             self.newness.fit(fleet, fold, self.trends, rng)
@@ -137,8 +130,8 @@ class Blend(Fitted):
         incomplete |= evidence.has_gaps(fleet, rows).any(axis=1)
         incomplete &= self.knows_partial_
         hazard = _on_grid(network, evidence)
-        for start in range(0, len(rows), CHUNK):
-            chunk = np.arange(start, min(start + CHUNK, len(rows)))
+
+        def fill(chunk: Array) -> None:
             for partial in np.unique(incomplete[chunk]):
                 some = chunk[incomplete[chunk] == partial]
                 at = rows[some]
@@ -149,6 +142,16 @@ class Blend(Fitted):
                 folds = None if fold is None else fold[fleet.unit_of_row[at]]
                 committee = self.partial if partial else self.whole
                 hazard[some] = committee.hazard(Rows(x, age, folds, hazard[some]), setting)
+
+        threads = min(torch.get_num_threads(), len(rows) // LEAST_CHUNK) or 1
+        chunks = np.array_split(
+            np.arange(len(rows)), threads * -(-len(rows) // (threads * CHUNK)) or 1
+        )
+        if threads == 1:
+            list(map(fill, chunks))
+        else:
+            with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, chunks))
         return SurvivalCurve(setting.times, hazard, network.cap, network.parts)
 
     def looks_used(self, fleet: Fleet, rows: Array) -> Array:

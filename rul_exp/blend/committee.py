@@ -1,5 +1,6 @@
 """Learners, and perhaps a network, as one mixture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,17 +62,28 @@ class Committee(Fitted):
         return dict(self.learners)
 
     def fit(
-        self, cases: Cases, outcomes: Outcomes, network: Array | None, setting: Setting, seed: int
+        self,
+        cases: Cases,
+        outcomes: Outcomes,
+        network: Callable[[], Array] | None,
+        setting: Setting,
+        seed: int,
     ) -> None:
-        """`outcomes` and `network` are those of the cases whose `rul` is above 0."""
+        """`outcomes` and `network` are those of the cases whose `rul` is above 0.
+
+        The network is asked last, since it may still be training.
+        """
         folds, judged = int(cases.fold.max()) + 1, cases.take(cases.rul > 0)
         self.names_ = self._suited(cases.failures / len(np.unique(cases.unit)))
         self.ages_ = np.unique(np.quantile(judged.age, AGES))
         lives = (cases.age + cases.expected)[np.unique(cases.unit, return_index=True)[1]]
         self.long_lives_ = np.quantile(lives, LONG_LIVES) + [0, 1e-9 * setting.life]
-        rows, cdfs, given = Rows(judged.x, judged.age, judged.fold, network), {}, {}
+        rows, cdfs, given = Rows(judged.x, judged.age, judged.fold), {}, {}
         for name in [*self.names_, AGE]:
-            if name != NETWORK:
+            if name == NETWORK:
+                assert network is not None
+                rows = replace(rows, network=network())
+            else:
                 given[name] = cases
                 self.by_fold[name] = self.learners[name].cross_fit(cases, folds, setting, seed)
             cdfs[name] = self._cdf(name, rows, setting)

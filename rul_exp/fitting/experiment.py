@@ -1,17 +1,24 @@
 """The pipeline: data, features, model and loss, uncertainty, calibrator, evaluation."""
 
+import importlib
 import logging
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import torch
 from numpy import ndarray as Array
+from threadpoolctl import threadpool_limits
 
 from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
 from rul_exp.answering.predictor import Predictor
+from rul_exp.blend import Blend
 from rul_exp.calibration import CalibrationSet
 from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Dataset, Fleet, Labels
@@ -22,6 +29,7 @@ from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, evaluate
 from rul_exp.evaluation.judged import Judged
 from rul_exp.features import Features, Novelty
+from rul_exp.fitting.background import beside
 from rul_exp.fitting.plan import Plan
 from rul_exp.fitting.soundness import check_data, check_parts
 from rul_exp.fitting.split import Split
@@ -67,28 +75,38 @@ class Experiment:
         self, checkpoints: Path, on_epoch: EpochLogger | None = None
     ) -> tuple[Predictor, dict[str, Curve]]:
         """Train and calibrate. The test units are not read."""
-        from rul_exp.training.trainer import MemberTrainer
-
         plan, split, fleet = self.plan, self.split, self.dataset.train
         fit = plan.fit.for_units(len(split.train))
         session = Session("training", plan.seed, fit, plan.hardware, checkpoints, on_epoch)
         windows = Windows.of(fleet, self.features.transform(fleet))
-        trainer = MemberTrainer(
-            fleet, windows, plan.cap, split.member_train, split.member_val, session
-        )
-        predictor = self._train(trainer)
-        self._calibrate(predictor, trainer)
-        self._blend(predictor, windows.features.numpy())
+        evidence = Evidence()
+        evidence.fit(fleet.select(np.sort(split.train)), self.features.signals, plan.cap)
+        blend, trained = plan.recipe.make_blend(), Future[Predictor]()
+        # These matrices are too small for threads, whose waiting would stall on a busy machine.
+        with threadpool_limits(1, "blas"), warnings.catch_warnings():
+            finish = self._start_blend(blend, evidence, windows.features.numpy(), trained)
+            try:
+                from rul_exp.training.trainer import MemberTrainer
+
+                trainer = MemberTrainer(
+                    fleet, windows, plan.cap, split.member_train, split.member_val, session
+                )
+                predictor = self._train(trainer, evidence)
+                self._calibrate(predictor, trainer)
+                trained.set_result(predictor)
+            finally:
+                trained.cancel()
+            finish()
+        predictor.blend = blend
         return predictor, trainer.curves
 
-    def _train(self, trainer: "MemberTrainer") -> Predictor:
+    def _train(self, trainer: "MemberTrainer", evidence: Evidence) -> Predictor:
         plan, fleet, recipe = self.plan, self.dataset.train, self.plan.recipe
         inputs, rows = trainer.windows.features.numpy(), fleet.rows_of(self.split.train)
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
         novelty, sample = Novelty(), evenly(rows, MOST_NOVELTY_ROWS)
         novelty.fit(inputs[sample], fleet.unit_of_row[sample])
-        evidence, norms, own = Evidence(), Norms(), fleet.select(np.sort(self.split.train))
-        evidence.fit(own, self.features.signals, plan.cap)
+        norms, own = Norms(), fleet.select(np.sort(self.split.train))
         norms.fit(own, self.features, self.dataset.schema, self.dataset.simulated)
         return Predictor(
             recipe=recipe,
@@ -121,23 +139,28 @@ class Experiment:
         if caveat := predictor.calibrator.caveat(0.9):
             log.warning(caveat)
 
-    def _blend(self, predictor: Predictor, features: Array) -> None:
-        blend, fleet = self.plan.recipe.make_blend(), self.dataset.train
+    def _start_blend(
+        self, blend: Blend | None, evidence: Evidence, features: Array, trained: Future[Predictor]
+    ) -> Callable[[], None]:
+        """The function returned completes it, once `trained` holds the calibrated networks."""
         if blend is None:
-            return
-        fold = self.split.fold_of_unit()
+            return lambda: None
+        plan, fleet, fold = self.plan, self.dataset.train, self.split.fold_of_unit()
 
         def network(rows: Array) -> Distribution:
+            predictor = trained.result()
             draws = predictor.draws_by_fold(fleet, rows, features, fold)
             forecast = predictor.calibrator.apply(predictor.pool(draws))
             assert isinstance(forecast, Distribution)
             return forecast
 
-        assert predictor.evidence is not None
-        log.info("Fitting the other members of the blend")
-        plan, evidence = self.plan, predictor.evidence
-        blend.fit(fleet, fold, self.features, network, evidence, plan.cap, plan.seed)
-        predictor.blend = blend
+        # Here, since two threads that import one package can find it half made.
+        for module in ("sklearn.tree", "scipy.optimize"):
+            importlib.import_module(module)
+        return beside(
+            lambda: blend.fit(fleet, fold, self.features, network, evidence, plan.cap, plan.seed),
+            now=torch.get_num_threads() > 1,
+        )
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         raw, val = self.validation(predictor) if len(self.split.member_val[0]) else (None, None)

@@ -29,7 +29,7 @@ class QuantileForecast(Distribution):
         has_density: bool = False,
     ) -> None:
         super().__init__(cap, parts)
-        self.levels, self.probits, self.values = levels, ndtri(levels), values
+        self.levels, self.probits, self.values = levels, ndtri(levels), np.ascontiguousarray(values)
         self.has_density = has_density
         self._mean = mean
 
@@ -52,7 +52,8 @@ class QuantileForecast(Distribution):
 
     def _probit(self, life: Array) -> tuple[Array, Array]:
         """Phi^-1(F(life)) and its slope."""
-        k = np.clip((self.values <= life).sum(axis=0) - 1, 0, len(self.probits) - 2)
+        below = np.add.reduce((self.values <= life).view(np.uint8), axis=0, dtype=np.uint16)
+        k = np.clip(below.astype(np.intp) - 1, 0, len(self.probits) - 2)
         rows = np.arange(self.values.shape[1])
         left, right = self.values[k, rows], self.values[k + 1, rows]
         slope = np.diff(self.probits)[k] / np.maximum(right - left, 1e-9)

@@ -59,7 +59,8 @@ class Kernel(Regression):
         some = slice(None, None, max(len(x) // 1000, 1))
         self.quantiles_ = knots_of(x[some])
         scores = normal_scores(x[some], self.quantiles_)
-        importance = grow(scores, y[some], weight[some], 10, 5, seed).feature_importances_ + 1e-12
+        trees = grow(scores, y[some], weight[some], 10, 5, seed)
+        importance = np.mean([tree.feature_importances_ for tree in trees], axis=0) + 1e-12
         self.used_ = np.argsort(-importance, kind="stable")[:MOST_FEATURES]
         self.quantiles_ = self.quantiles_[self.used_]
         self.stretch_ = np.sqrt(importance[self.used_] / importance[self.used_].sum())

@@ -13,15 +13,23 @@ FEATURE_SHARE, MOST_FEATURES = 0.3, 40
 STRIDE = 4
 
 
-def grow(x: Array, y: Array, weight: Array, trees: int, leaf: int, seed: int) -> Any:
-    """Geurts, Ernst and Wehenkel (2006)."""
-    from sklearn.ensemble import ExtraTreesRegressor
+def grow(x: Array, y: Array, weight: Array, trees: int, leaf: int, seed: int) -> list[Any]:
+    """Geurts, Ernst and Wehenkel (2006).
+
+    The same trees as `ExtraTreesRegressor` would grow. That class swaps the process's warning
+    filters while it works, and so cannot run in a thread beside the network's training.
+    """
+    from sklearn.tree import ExtraTreeRegressor
 
     tried = int(np.clip(round(FEATURE_SHARE * x.shape[1]), 1, MOST_FEATURES))
-    forest = ExtraTreesRegressor(
-        trees, max_features=tried, min_samples_leaf=leaf, random_state=seed % 2**32
-    )
-    return forest.fit(x, y, weight)
+    x, y = np.asfortranarray(x, np.float32), np.asarray(y, float)
+    seeds = np.random.RandomState(seed % 2**32)
+    return [
+        ExtraTreeRegressor(
+            max_features=tried, min_samples_leaf=leaf, random_state=seeds.randint(2**31 - 1)
+        ).fit(x, y, weight, check_input=False)
+        for _ in range(trees)
+    ]
 
 
 class Trees(Fitted):
@@ -29,8 +37,8 @@ class Trees(Fitted):
 
     def fit(self, x: Array, y: Array, weight: Array, trees: int, leaf: int, seed: int) -> Array:
         """Returns `leaves(x)`."""
-        forest = grow(x, y, weight, trees, leaf, seed)
-        grown = [estimator.tree_ for estimator in forest.estimators_]
+        x = np.asarray(x, np.float32)
+        grown = [tree.tree_ for tree in grow(x, y, weight, trees, leaf, seed)]
         sizes = [tree.node_count for tree in grown]
         self.roots_ = (np.cumsum(sizes) - sizes).astype(np.int32)
         pairs = np.vstack([np.c_[tree.children_left, tree.children_right] for tree in grown])
@@ -38,7 +46,7 @@ class Trees(Fitted):
         self.children_ = np.where(pairs < 0, own, pairs + shift).astype(np.int32)
         self.feature_ = np.concatenate([tree.feature for tree in grown]).clip(0).astype(np.int32)
         self.threshold_ = np.concatenate([tree.threshold for tree in grown])
-        return (forest.apply(x) + self.roots_).astype(np.int32)
+        return (np.column_stack([tree.apply(x) for tree in grown]) + self.roots_).astype(np.int32)
 
     def leaves(self, x: Array) -> Array:
         """(N, trees) the node at which each row of `x` (N, F) ends in each tree."""

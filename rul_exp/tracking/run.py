@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-PREDICTION_NEEDS = (
-    "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm mlflow".split()
-)
+PREDICTION_NEEDS = "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm threadpoolctl mlflow".split()
 
 
 @dataclass

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from numpy.testing import assert_allclose
 from scipy import stats
 from support import QUICK, ROOT, fit, fit_on, fleet_of, frame_of, prepare
@@ -78,7 +79,7 @@ def test_weights_follow_the_errors_only_as_far_as_the_units_allow():
     many, few = (stack(members, outcomes, np.ones((3000, 1)), prior, n)[0, 0] for n in (3000, 3))
     assert many > 0.95 and 0.55 < few < 0.8
     reference, unit = rng.gamma(2, size=300), np.arange(300)
-    assert trust(reference * rng.normal(1.01, 0.1, 300), reference, unit) == 0
+    assert trust(reference * rng.normal(1.02, 0.1, 300), reference, unit) == 0
     assert trust(reference * rng.normal(0.8, 0.1, 300), reference, unit) > 0.99
 
 
@@ -226,3 +227,16 @@ def test_a_fixed_fact_is_found_among_few_failures(seed):
     predictor = fit_on(fleet, *QUICK, "blend.trees=12", "blend.rows=2000")
     p_failure = predictor.forecast(fleet, fleet.first_rows).cdf(10)
     assert_allclose([p_failure[loaded == k].mean() for k in (0, 1)], [0.049, 0.181], atol=0.04)
+
+
+def test_fitting_beside_the_network_gives_the_same_model():
+    fleet, before = Demo(units=30, life=400).simulate()[0], torch.get_num_threads()
+    means = []
+    try:
+        for threads in (1, 2):
+            torch.set_num_threads(threads)
+            predictor = fit_on(fleet, *QUICK, "blend.trees=8", "blend.rows=500")
+            means.append(predictor.forecast(fleet).mean)
+    finally:
+        torch.set_num_threads(before)
+    assert_allclose(*means, rtol=1e-4)
