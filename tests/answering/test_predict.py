@@ -179,13 +179,17 @@ def test_raw_cmapss_files_are_read(real_data):
     assert_allclose(got, predictor.forecast(test, test.last_rows).mean, atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["history_mlp", "concrete_lstm"])
-def test_a_model_of_format_version_1_gives_the_same_predictions(name):
-    folder = ROOT / "tests/fixtures/format_1"
-    assert json.loads((folder / name / "model.json").read_text())["format_version"] == 1
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(1, "history_mlp"), (1, "concrete_lstm"), (2, "blend"), (2, "survival_forest")],
+)
+def test_a_model_of_each_format_gives_the_same_predictions(version, name):
+    folder = ROOT / f"tests/fixtures/format_{version}"
+    assert json.loads((folder / name / "model.json").read_text())["format_version"] == version
     table = pd.read_csv(folder / "fleet.csv", dtype={"unit": str})
     got = rul_exp.load(folder / name).predict(table, horizon=10, risk=0.1)
     expected = read_csv(folder / f"{name}.csv")
+    expected = expected.fillna({text: "" for text in ("caveat", "reasons")})
     pd.testing.assert_frame_equal(
         got[expected.columns], expected, check_dtype=False, atol=1e-3, rtol=1e-3
     )
