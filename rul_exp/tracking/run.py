@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-PREDICTION_NEEDS = "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm threadpoolctl mlflow".split()
+PREDICTION_NEEDS = (
+    "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm threadpoolctl mlflow"
+).split()
 
 
 @dataclass

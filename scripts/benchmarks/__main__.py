@@ -15,7 +15,7 @@ import torch
 
 from benchmarks import fleets, studies
 from benchmarks.cases import CASES
-from benchmarks.commands import Row, commands
+from benchmarks.commands import Row, beside_the_release, commands
 from rul_exp.reporting.page import markdown
 from rul_exp.training.cpu import tune_process
 from rul_exp.training.settings import has_bf16
@@ -66,11 +66,13 @@ def main() -> None:
         (fleets if sys.argv[1] == "fleets" else studies).main(sys.argv[2:])
         return
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(CASES)}, commands (default: all)")
+    parser.add_argument(
+        "names", nargs="*", help=f"of {', '.join(CASES)}, commands, release (default: all)"
+    )
     parser.add_argument("--rounds", type=int, default=3)
     chosen = parser.parse_args()
-    names = chosen.names or [*CASES, "commands"]
-    if unknown := set(names) - {*CASES, "commands"}:
+    names = chosen.names or [*CASES, "commands", "release"]
+    if unknown := set(names) - {*CASES, "commands", "release"}:
         parser.error(f"no such case: {', '.join(unknown)}")
     print(f"torch {torch.__version__}, {torch.get_num_threads()} threads\n")
     if "mresnet9_bf16" in names and not has_bf16(torch.device("cpu")):
@@ -79,7 +81,9 @@ def main() -> None:
     if rows := [compare(name, chosen.rounds) for name in names if name in CASES]:
         print(markdown(pd.DataFrame(rows)), end="\n\n", flush=True)
     if "commands" in names:
-        print(markdown(pd.DataFrame(commands())))
+        print(markdown(pd.DataFrame(commands())), end="\n\n", flush=True)
+    if "release" in names:
+        print(markdown(pd.DataFrame(beside_the_release())))
 
 
 if __name__ == "__main__":

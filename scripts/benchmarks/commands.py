@@ -6,18 +6,26 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, contextmanager, nullcontext
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.contenders import released_code
 from rul_exp.data.demo import Demo
 from rul_exp.data.source import data_folder
 
 Row = dict[str, object]
+# Each with its number of rounds, of which the best counts.
+COMPARED = [
+    ("default", "data=fd004", 2),
+    ("default, one core busy", "data=fd004", 1),
+    ("its network", "model=history_mlp data=fd004", 2),
+    ("Lin and Li", "model=concrete_lstm data=fd003", 1),
+]
 
 
-def run(command: str) -> Row:
+def run(command: str, environment: dict[str, str] | None = None) -> Row:
     """Wall time, and the peak resident memory of the process."""
     # From a small parent, since a child's peak starts at the size of the process it forked from.
     launcher = (
@@ -27,7 +35,8 @@ def run(command: str) -> Row:
     )
     started = time.perf_counter()
     peak = subprocess.check_output(
-        [sys.executable, "-S", "-c", launcher, sys.executable, "-m", "rul_exp", *command.split()]
+        [sys.executable, "-S", "-c", launcher, sys.executable, "-m", "rul_exp", *command.split()],
+        env=environment,
     )
     seconds = round(time.perf_counter() - started, 2)
     return {"command": f"rul-exp {command}", "seconds": seconds, "peak MB": megabytes(int(peak))}
@@ -41,6 +50,31 @@ def write_table(name: str, rows: int) -> None:
     fleet, _ = Demo(units=rows // 185, sensors=29).simulate()
     table = fleet.identify(np.arange(len(fleet.time)))
     table.join(pd.DataFrame(fleet.values, columns=fleet.channels)).to_csv(name, index=False)
+
+
+def beside_the_release() -> Iterator[Row]:
+    """The same commands with the release's code and with this, in turn."""
+    os.environ["RUL_EXP_DATA"] = str(data_folder().resolve())
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    with released_code() as release, tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for name, command, rounds in COMPARED:
+            with one_busy_core() if "busy" in name else nullcontext():
+                trials = [
+                    [run(command, side)["seconds"] for side in (release, None)]
+                    for _ in range(rounds)
+                ]
+            before, now = np.min(np.array(trials, dtype=float), axis=0)
+            yield {"case": name, "command": command, "release, s": before, "now, s": now}
+
+
+@contextmanager
+def one_busy_core() -> Iterator[None]:
+    spinner = subprocess.Popen([sys.executable, "-S", "-c", "while True: pass"])
+    try:
+        yield
+    finally:
+        spinner.kill()
+        spinner.wait()
 
 
 def commands() -> Iterator[Row]:

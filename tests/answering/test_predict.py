@@ -189,7 +189,7 @@ def test_a_model_of_each_format_gives_the_same_predictions(version, name):
     table = pd.read_csv(folder / "fleet.csv", dtype={"unit": str})
     got = rul_exp.load(folder / name).predict(table, horizon=10, risk=0.1)
     expected = read_csv(folder / f"{name}.csv")
-    expected = expected.fillna({text: "" for text in ("caveat", "reasons")})
+    expected = expected.fillna(dict.fromkeys(("caveat", "reasons"), ""))
     pd.testing.assert_frame_equal(
         got[expected.columns], expected, check_dtype=False, atol=1e-3, rtol=1e-3
     )
