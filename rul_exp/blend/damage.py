@@ -7,6 +7,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
 
+# Short exports are the commoner fault, and their copies the cheaper.
 SHORT_SHARE = 0.6
 # Of the short copies: those whose age is lost too, as in an export that has only dates.
 AGELESS_SHARE = 0.25

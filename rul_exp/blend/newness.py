@@ -13,6 +13,7 @@ from rul_exp.parts import Fitted
 OPENING, LEAST_MISSED = 0.2, 0.15
 # A unit that is watched for this many lives cannot have missed much, and has a history of its own.
 OUTGROWN = 0.6
+# Half are openings, which repeat, so more would add nothing. The rows bound the time.
 EXAMPLES, MOST_ROWS = 3000, 200_000
 # The share of new units' openings that may be taken for used ones.
 FALSE_ALARMS = 0.03

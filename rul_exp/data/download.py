@@ -15,6 +15,7 @@ from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
+# Short, so that an offline machine gets its message soon.
 CONNECT_SECONDS, READ_SECONDS = 3, 20
 # Seconds before each new try. The count starts again whenever a try has brought more of the file.
 PAUSES = (0.5, 1.5)

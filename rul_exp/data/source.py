@@ -20,6 +20,7 @@ from rul_exp.forecast import Forecast
 
 TestFraction = Annotated[float, Field(ge=0, le=1)]
 Folds = Annotated[int, Field(ge=2)]
+# In training. With one, the fold that holds it would leave none to learn from.
 LEAST_FAILURES = 2
 
 

@@ -10,6 +10,7 @@ from rul_exp.answering.costs import Costs
 from rul_exp.data import Fleet
 from rul_exp.forecast import Forecast
 
+# Settings tried for each policy. Finer ones differ by less than the noise of a replay.
 THRESHOLDS = 200
 # Of hundreds of settings, the best looks like a saving by chance. A real one is this many standard
 # errors.

@@ -12,6 +12,7 @@ from rul_exp.evaluation.scores import nasa_score
 Metrics = dict[str, float]
 
 ECE_LEVELS = np.arange(1, 20) / 20
+# Lyu et al. give none. It makes a shortfall of one point in coverage cost more than any width.
 CWC_ETA = 50.0
 RESAMPLES = 2000
 AVERAGED = ("picp_", "width_", "interval_score_", "pinball_", "crps", "nll")

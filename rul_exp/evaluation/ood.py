@@ -10,6 +10,7 @@ from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.metrics import Metrics
 
+# Enough for an AUROC, whose error comes from the units. t-SNE gets fewer, since it is slow.
 MOST_ROWS = 10_000
 EMBEDDED_ROWS = 500
 

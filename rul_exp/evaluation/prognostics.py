@@ -8,6 +8,7 @@ from rul_exp.data import Fleet
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.forecast import Distribution, Forecast
 
+# The usual values, after Saxena et al.
 ALPHA, BETA = 0.2, 0.5
 LAMBDAS = (0.5, 0.7, 0.9)
 

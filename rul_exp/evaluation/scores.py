@@ -9,6 +9,7 @@ from rul_exp.forecast import Distribution, Forecast, IntervalForecast
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(20)
+# The mass left out of each integral. Its square, which is what CRPS sees, is negligible.
 TAIL = 1e-5
 
 

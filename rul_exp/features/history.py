@@ -16,7 +16,9 @@ from rul_exp.survival import censored_quantiles
 
 log = logging.getLogger(__name__)
 
+# A spike must not stay in the averages for the rest of a life.
 LARGEST_Z = 10.0
+# Of the correlation with the last row: about three standard errors of it, on 10,000 rows.
 LEAST_MEMORY = 0.03
 
 

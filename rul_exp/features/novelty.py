@@ -6,6 +6,7 @@ from numpy import ndarray as Array
 from rul_exp.parts import Fitted
 
 FOLDS = 5
+# Features are nearly collinear, and without this their least direction would decide.
 SHRINKAGE = 0.05
 UNITS_WITHIN = 0.95
 

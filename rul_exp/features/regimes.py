@@ -6,9 +6,12 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 
+# A regime of the least share then still has 200 rows.
 SAMPLE_ROWS = 20_000
+# More clusters than this are the steps of a rounded sensor.
 MOST_REGIMES = 16
 LEAST_SHARE = 0.01
+# Between two clusters, as a share of the range. Smaller gaps occur in any sample.
 LEAST_GAP = 0.03
 # Fewer rows cannot give a regime its own scale, and in a small table any channel has clusters.
 LEAST_ROWS = 20

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from rul_exp.forecast.base import Distribution, Parts
 from rul_exp.forecast.families import Family, Normal
 
+# They narrow the bracket a thousandfold, after which the function is nearly a line.
 BISECTIONS = 10
 REFINEMENTS = 3
 

@@ -13,8 +13,11 @@ from rul_exp.parts import Count
 
 # Features have a total variance of 1, so two typical rows are at a squared distance of 2.
 BANDWIDTH = 3.0
+# The linear part carries a trend on where the Gaussian one has no centre near.
 LINEAR_SHARE = 0.5
+# The rest have next to no importance, and would only cost time.
 MOST_FEATURES = 48
+# Each is a step of EM, and costs two matrix products.
 IMPUTATIONS = 6
 # Errors on training rows understate those on new ones by about this factor.
 OPTIMISM = 1.3

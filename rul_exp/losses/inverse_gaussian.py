@@ -10,6 +10,7 @@ from rul_exp.forecast import Forecast, InverseGaussian, Mixture
 from rul_exp.losses.base import LifeScale, Loss, Targets
 from rul_exp.parts import NonNegative
 
+# One calm epoch can be c turning round, and not settling.
 SETTLED_AFTER = 3
 
 

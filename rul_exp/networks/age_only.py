@@ -12,6 +12,7 @@ from rul_exp.losses import Loss, Pinball
 from rul_exp.networks.base import Estimator
 from rul_exp.survival import Steps, kaplan_meier
 
+# Half a percent of the oldest age apart, which is finer than any fleet resolves.
 AGES = 200
 
 

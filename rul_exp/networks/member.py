@@ -13,6 +13,7 @@ from rul_exp.networks.dropout import sampling
 from rul_exp.networks.threads import threads_for
 from rul_exp.networks.windows import Windows
 
+# Time steps in all rows of a pass. Measured on an LSTM, a fifth or three times as many are slower.
 STEPS_PER_PASS = 16_384
 # Values kept by `with_fixed_body`: 400 MB. Passes beyond that are simply run again.
 MOST_KEPT = 100_000_000

@@ -11,6 +11,7 @@ from rul_exp.evaluation.metrics import ECE_LEVELS, reliability
 from rul_exp.evaluation.prognostics import ALPHA, BETA
 from rul_exp.reporting.style import BLUE, GREY, ORANGE, RED, draw_reliability, figure
 
+# More would merge into one band.
 POINTS = 300
 
 

@@ -18,6 +18,7 @@ from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
+# Text with more values is a name or a remark, and would identify units.
 MOST_CATEGORIES = 20
 
 

@@ -18,6 +18,7 @@ ANSWER_NAMES = re.compile(
     r"|^(max|total|last|final)_(cycles?|time|age)$|(failure|fail|end)_(time|date|cycle|age)"
 )
 EVENT_NAMES = re.compile(r"(is_|has_)?(event|failed|failure|censored|broken|event_observed)")
+# A leak holds in every unit, so a sample finds it.
 UNITS_CHECKED = 300
 
 

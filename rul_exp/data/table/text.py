@@ -17,6 +17,7 @@ from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
+# Room for a long title block, and enough rows under it to tell the delimiter.
 HEAD_ROWS = 60
 MOST_RAGGED = 10_000
 HEADERLESS = ", with the columns of C-MAPSS"
