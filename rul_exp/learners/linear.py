@@ -8,7 +8,7 @@ from rul_exp.learners.cases import Cases
 from rul_exp.learners.regression import Regression, log_life, running
 from rul_exp.parts import Count
 
-# Each makes the fit sparser. Five forecast cells from their first cycles better than one or three.
+# Each makes the fit sparser. One alone, a plain ridge, scored worse on the measured fleets.
 REWEIGHTINGS = 5
 # After the first pass, only this many of the largest coefficients go on. The rest would vanish.
 MOST_TERMS = 48

@@ -22,7 +22,7 @@ import pandas as pd
 from hydra import compose, initialize_config_dir
 from numpy import ndarray as Array
 from omegaconf import OmegaConf
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from rul_exp.data import Dataset, Fleet, Source
 from rul_exp.forecast import Distribution
@@ -139,15 +139,23 @@ def xgboost_aft(question: Question) -> Array:
         return xgboost.DMatrix(x[rows], label_lower_bound=least, label_upper_bound=most)
 
     fitting, watched, models = matrix(~held), [(matrix(held), "held")], {}
-    for scale in (0.2, 0.4, 0.8, 1.6):
+    for scale in (0.1, 0.3, 1.0):
         settings = {"objective": "survival:aft", "aft_loss_distribution_scale": scale}
         settings |= {"max_depth": 4, "eta": 0.1, "nthread": 1}
         models[scale] = xgboost.train(
             settings, fitting, 300, evals=watched, early_stopping_rounds=20, verbose_eval=False
         )
-    scale = min(models, key=lambda s: models[s].best_score)
-    asked = xgboost.DMatrix(usual_features(question.test)[question.rows])
-    median = life * models[scale].predict(
-        asked, iteration_range=(0, models[scale].best_iteration + 1)
+    model = min(models.values(), key=lambda candidate: candidate.best_score)
+
+    def log_median(rows: Array) -> Array:
+        rounds = (0, model.best_iteration + 1)
+        return np.log(life * model.predict(xgboost.DMatrix(rows), iteration_range=rounds))
+
+    # The scale that trains best is not the width of the errors, so that is chosen again.
+    rows, scales = np.flatnonzero(held & (train.rul > 0)), np.geomspace(0.02, 4, 40)[:, None]
+    z = (np.log(train.rul[rows]) - log_median(x[rows])) / scales
+    terms = np.where(
+        train.failed[train.unit_of_row[rows]], -(z**2) / 2 - np.log(scales), log_ndtr(-z)
     )
-    return ndtr(np.log(question.horizons / median[:, None]) / scale)
+    centre = log_median(usual_features(question.test)[question.rows])
+    return ndtr((np.log(question.horizons) - centre[:, None]) / scales[terms.sum(axis=1).argmax()])
