@@ -45,9 +45,14 @@ def job(entry: Entry) -> Job:
 def note_commit(folder: Path) -> None:
     """Before a sweep starts. One that is resumed keeps the commit of its first runs."""
     if not (folder / COMMIT).exists():
-        describe = ["git", "describe", "--always", "--dirty", "--exclude=*"]
-        done = subprocess.run(describe, cwd=Path(__file__).parent, capture_output=True, text=True)
-        write_text(folder / COMMIT, done.stdout.strip() or "unknown")
+        commit = _git("rev-parse", "--short", "HEAD") or "unknown"
+        changed = _git("status", "--porcelain", "rul_exp", "conf")
+        write_text(folder / COMMIT, f"{commit}, changed" if changed else commit)
+
+
+def _git(*args: str) -> str:
+    root = Path(__file__).parents[2]
+    return subprocess.run(["git", *args], cwd=root, capture_output=True, text=True).stdout.strip()
 
 
 def _entry(sweep: str, result: Result, commit: str) -> Entry:
