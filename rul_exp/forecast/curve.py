@@ -46,9 +46,14 @@ class SurvivalCurve(Distribution):
         """The same law before clipping, read at these times."""
         if isinstance(forecast, SurvivalCurve) and np.array_equal(forecast.times, times):
             return forecast
-        rows = np.ones(len(forecast))
-        hazard = np.stack([cumulative_hazard(forecast.unclipped_cdf(t * rows)) for t in times], 1)
-        return cls(times, np.maximum.accumulate(hazard, axis=1), forecast.cap, forecast.parts)
+        rows, most = np.ones(len(forecast)), cumulative_hazard(np.ones(1))
+        hazard = np.full((len(times), len(rows)), most)
+        for k, time in enumerate(times):
+            hazard[k] = cumulative_hazard(forecast.unclipped_cdf(time * rows))
+            np.maximum(hazard[k], hazard[max(k - 1, 0)], out=hazard[k])
+            if (hazard[k] >= most).all():
+                break
+        return cls(times, hazard.T, forecast.cap, forecast.parts)
 
     def __len__(self) -> int:
         return len(self.hazard)

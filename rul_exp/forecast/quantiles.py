@@ -54,10 +54,10 @@ class QuantileForecast(Distribution):
         """Phi^-1(F(life)) and its slope."""
         below = np.add.reduce((self.values <= life).view(np.uint8), axis=0, dtype=np.uint16)
         k = np.clip(below.astype(np.intp) - 1, 0, len(self.probits) - 2)
-        rows = np.arange(self.values.shape[1])
-        left, right = self.values[k, rows], self.values[k + 1, rows]
-        slope = np.diff(self.probits)[k] / np.maximum(right - left, 1e-9)
-        return self.probits[k] + slope * (life - left), slope
+        place = k * len(self) + np.arange(len(self))
+        left, right = self.values.take(place), self.values.take(place + len(self))
+        slope = np.diff(self.probits).take(k) / np.maximum(right - left, 1e-9)
+        return self.probits.take(k) + slope * (life - left), slope
 
     def unclipped_cdf(self, life: Array) -> Array:
         return ndtr(self._probit(life)[0])

@@ -6,7 +6,7 @@ import platform
 import torch
 
 # From glibc's malloc.h.
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 
 
 def tune_process() -> None:
@@ -22,3 +22,5 @@ def tune_process() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(M_MMAP_THRESHOLD, 128 << 20)
         libc.mallopt(M_TRIM_THRESHOLD, 256 << 20)
+        # Or each thread would keep its own hoard of freed memory.
+        libc.mallopt(M_ARENA_MAX, 1)
