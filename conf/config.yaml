@@ -52,6 +52,7 @@ fit:
   monitor_rows: 20000  # most rows scored after each epoch
   bf16: false  # run the network in bf16 if the hardware has it; losses stay in fp32
   workers: null  # members trained side by side on a CPU; null to decide by size
+  fine_tuning_lr: 0.0001  # of the first round of calibrator=joint, which only nudges one layer
 
 trainer:
   max_epochs: 50

@@ -14,6 +14,7 @@ model:
   dropout: 0.2  # the initial rate
   length_scale: 0.1
   temperature: 0.1
+  logit_pace: 10.0  # how many times faster than a weight the logit of a rate learns
 fit:
   batch_size: 100
   lr: 0.01

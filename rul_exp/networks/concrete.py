@@ -21,15 +21,17 @@ warnings.filterwarnings("ignore", "RNN module weights are not part of single", m
 class ConcreteDropout(Stochastic):
     """One layer's dropout rate p, and masks drawn from it."""
 
-    def __init__(self, rate: float, temperature: float, learn: bool) -> None:
+    def __init__(
+        self, rate: float, temperature: float, learn: bool, pace: float = LOGIT_PACE
+    ) -> None:
         super().__init__()
-        start = math.log(rate / (1 - rate)) / LOGIT_PACE
+        start = math.log(rate / (1 - rate)) / pace
         self.raw = nn.Parameter(torch.tensor(start), requires_grad=learn)
-        self.temperature, self.learn = temperature, learn
+        self.temperature, self.learn, self.pace = temperature, learn, pace
 
     @property
     def logit(self) -> Tensor:
-        return LOGIT_PACE * self.raw
+        return self.pace * self.raw
 
     @property
     def rate(self) -> Tensor:
@@ -72,12 +74,14 @@ class ConcreteLstm(Network):
         learn_dropout: bool = True,
         length_scale: Positive = 0.1,
         temperature: Positive = 0.1,
+        logit_pace: Positive = LOGIT_PACE,
     ) -> None:
         super().__init__(window)
         self.lstm = nn.LSTM(n_inputs, hidden, layers, batch_first=True)
         self.head = nn.Linear(hidden, n_outputs)
         self.dropouts = nn.ModuleList(
-            ConcreteDropout(dropout, temperature, learn_dropout) for _ in range(layers + 1)
+            ConcreteDropout(dropout, temperature, learn_dropout, logit_pace)
+            for _ in range(layers + 1)
         )
         self.length_scale = length_scale
 

@@ -31,10 +31,18 @@ class ResidualBlock(nn.Module):
 
 
 class MResNet9(Network):
-    """A stem, three residual blocks and two dense layers, kept channels-last throughout."""
+    """A stem, three residual blocks and two dense layers, kept channels-last throughout.
+
+    With `kaiming`, a convolution's weights start as N(0, 2 / fan-out), as the authors' do.
+    """
 
     def __init__(
-        self, n_inputs: int, n_outputs: int, window: Count = 30, dropout: Fraction = 0.2
+        self,
+        n_inputs: int,
+        n_outputs: int,
+        window: Count = 30,
+        dropout: Fraction = 0.2,
+        kaiming: bool = False,
     ) -> None:
         super().__init__(window)
         self.blocks = nn.Sequential(
@@ -50,6 +58,8 @@ class MResNet9(Network):
         self.head = nn.Linear(100, n_outputs)
         for weight in self.blocks.parameters():
             if weight.dim() == 4:
+                if kaiming:
+                    nn.init.kaiming_normal_(weight, mode="fan_out", nonlinearity="relu")
                 weight.data = weight.data.to(memory_format=torch.channels_last)
 
     def forward(self, windows: Tensor) -> Tensor:

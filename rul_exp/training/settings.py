@@ -42,6 +42,7 @@ class Fit:
     monitor_rows: Count = 20_000
     bf16: bool = False
     workers: Count | None = None
+    fine_tuning_lr: Positive = 1e-4
 
     def for_units(self, n_units: int) -> "Fit":
         """With epochs no longer than `steps_per_unit` allows: few units are soon memorised."""

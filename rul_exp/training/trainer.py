@@ -28,8 +28,6 @@ log = logging.getLogger(__name__)
 
 # Below this many steps in all, starting processes costs more than they save.
 STEPS_WORTH_A_PROCESS = 10_000
-# Fixed and small, whatever the model trained at: this only nudges a trained layer.
-FINE_TUNING_RATE = 1e-4
 # Adam's steps do not shrink near an optimum, so at one rate the rounds would never settle.
 RATE_DECAY = 0.4
 
@@ -66,7 +64,7 @@ class MemberTrainer:
         # No decay: the other rows of the head have to stay as they are.
         fit = self.session.fit
         rounds = sum("fine_tuning" in name for name in self.curves) // len(members)
-        rate = FINE_TUNING_RATE * RATE_DECAY**rounds
+        rate = fit.fine_tuning_lr * RATE_DECAY**rounds
         fit = replace(fit, lr=rate, schedule="constant", weight_decay=0.0, keep="last")
         for index, member in enumerate(members):
             name = f"fine_tuning_{1 + sum('fine_tuning' in name for name in self.curves)}"

@@ -163,3 +163,21 @@ def test_a_fixed_body_runs_once_and_gives_the_same_draws():
         reused = predictor.draws(fleet)
     assert len(calls) == passes and not np.allclose(reused, before)
     np.testing.assert_array_equal(reused, predictor.draws(fleet))
+
+
+def test_the_pace_of_a_dropout_rate_changes_its_steps_and_not_its_start():
+    moved = {}
+    for pace in (1, 10):
+        layer = ConcreteLstm(3, 2, dropout=0.2, logit_pace=pace).dropouts[0]
+        assert layer.rate.item() == pytest.approx(0.2)
+        before = layer.logit.item()
+        layer.rate.backward()
+        torch.optim.Adam(layer.parameters(), 0.01).step()
+        moved[pace] = before - layer.logit.item()
+    assert moved == pytest.approx({1: 0.01, 10: 0.1}, rel=1e-3)
+
+
+def test_kaiming_convolutions_start_with_a_variance_of_two_over_fan_out():
+    torch.manual_seed(0)
+    weight = MResNet9(14, 3, kaiming=True).blocks[-1].second[0].weight
+    assert weight.var().item() == pytest.approx(2 / (32 * 3), rel=0.1)
