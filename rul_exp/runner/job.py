@@ -5,7 +5,8 @@ import logging
 import math
 import shutil
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from rul_exp.answering.storage import save_predictor
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
+from rul_exp.interrupts import uninterrupted
 from rul_exp.parts import checked
 from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
@@ -103,21 +105,28 @@ class Job:
             log.info("Resuming %s from its checkpoints", record.name)
             record.run_id = earlier.run_id
             record.seconds, record.cpu_seconds = earlier.seconds, earlier.cpu_seconds
-        run = self._open(store)
-        if not resuming:
-            set_aside(self.folder)
-        try:
+        with ExitStack() as stack:
+            with uninterrupted():
+                run = self._open(store)
+                if not resuming:
+                    set_aside(self.folder)
+                stack.enter_context(self._recording_a_stop(run))
             self._save("RUNNING")
             self._train(experiment, run, notes)
+        return self.folder
+
+    @contextmanager
+    def _recording_a_stop(self, run: Run) -> Iterator[None]:
+        try:
+            yield
         except BaseException as error:
             self._save("FAILED" if isinstance(error, Exception) else "KILLED")
-            run.end(record.status, error)
-            if record.status == "KILLED" and not self.sweep:
+            run.end(self.record.status, error)
+            if self.record.status == "KILLED" and not self.sweep:
                 log.warning(
                     "Interrupted. Continue with: %s", command("resume", relative(self.folder))
                 )
             raise
-        return self.folder
 
     def _prepare(self) -> Experiment:
         try:

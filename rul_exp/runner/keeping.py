@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from rul_exp.errors import UsageError
+from rul_exp.interrupts import uninterrupted
 from rul_exp.record import Record, relative
 from rul_exp.runner.console import command
 from rul_exp.runner.folders import set_aside
@@ -37,9 +38,11 @@ def keeping(
     except OSError as error:
         raise UsageError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
     with writing(folder):
-        run = Store().open_run(record, folder) if track else None
-        set_aside(folder)
+        run = None
         try:
+            with uninterrupted():
+                run = Store().open_run(record, folder) if track else None
+            set_aside(folder)
             yield
         except BaseException as error:
             if run:

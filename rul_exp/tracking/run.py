@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rul_exp.interrupts import uninterrupted
 from rul_exp.record import RECORD, RESULTS, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.passwords import masked
@@ -40,7 +41,8 @@ class Run:
     def _attempt(self) -> Iterator["MlflowClient"]:
         client = connect(self.uri)
         try:
-            yield client
+            with uninterrupted():
+                yield client
             self.online = True
         except Exception as error:
             log.warning("Could not log to MLflow at %s: %s", masked(self.uri), first_line(error))

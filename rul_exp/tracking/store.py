@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import UsageError, suggest
+from rul_exp.interrupts import uninterrupted
 from rul_exp.record import RECORD, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move
@@ -64,7 +65,8 @@ class Store:
     @contextmanager
     def _reachable(self) -> Iterator[None]:
         try:
-            yield
+            with uninterrupted():
+                yield
         except UsageError:
             raise
         except Exception as error:
@@ -194,6 +196,7 @@ class Store:
         return target
 
 
+@uninterrupted()
 def close_sweep(
     parent_id: str, status: str, files: list[Path], live: Collection[str | None] = ()
 ) -> None:

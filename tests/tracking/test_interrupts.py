@@ -1,0 +1,36 @@
+import signal
+
+import pytest
+from sqlalchemy import Engine, event
+
+from rul_exp.interrupts import uninterrupted
+from rul_exp.tracking import Run, Store
+
+
+def test_a_signal_inside_a_write_lets_it_finish_and_leaves_the_store_usable(store):
+    opened = Store()
+    run, sent = Run(opened.uri, opened.open_parent("rul-exp", "run", None)), []
+
+    def interrupt(connection, *details):
+        if connection.connection.in_transaction and not sent:
+            sent.append(True)
+            signal.raise_signal(signal.SIGINT)
+
+    event.listen(Engine, "after_cursor_execute", interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt) as stop:
+            run.log_epoch("training", 1, {"loss": 0.5})
+    finally:
+        event.remove(Engine, "after_cursor_execute", interrupt)
+    run.end("KILLED", stop.value)
+    logged = store.get_run(run.run_id)
+    assert (logged.info.status, logged.data.metrics) == ("KILLED", {"loss": 0.5})
+
+
+def test_a_second_signal_does_not_wait_and_the_handlers_come_back():
+    before, reached = signal.getsignal(signal.SIGINT), []
+    with pytest.raises(KeyboardInterrupt), uninterrupted(), uninterrupted():
+        for _ in range(3):
+            reached.append(True)
+            signal.raise_signal(signal.SIGINT)
+    assert len(reached) == 2 and signal.getsignal(signal.SIGINT) is before
