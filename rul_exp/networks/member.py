@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import product
 
 import torch
 from torch import Tensor, nn
@@ -10,7 +11,7 @@ from torch import Tensor, nn
 from rul_exp.losses import Loss
 from rul_exp.networks import Estimator, Network
 from rul_exp.networks.dropout import sampling
-from rul_exp.networks.threads import threads_for
+from rul_exp.networks.threads import WORTH_A_THREAD, multiplications, side_by_side, threads_for
 from rul_exp.networks.windows import Windows
 
 # Time steps in all rows of a pass. Measured on an LSTM, a fifth or three times as many are slower.
@@ -57,28 +58,35 @@ class Member(nn.Module):
     def predict(self, windows: Windows, rows: Tensor, seeds: list[int] | None = None) -> Tensor:
         """(D, N, P) parameters at these rows: one draw of dropout per seed, or else D = 1."""
         self.eval()
-        parts = []
-        with threads_for(self, STEPS_PER_PASS * min(windows.length, 8) // 8):
-            for index, part in enumerate(passes(rows, windows.length)):
-                x = windows.gather(part)
-                outputs = [self._outputs(x, index, seed) for seed in seeds or []]
-                outputs = outputs or [self._outputs(x, index, None)]
-                parts.append(torch.stack([self._decoded(o, windows, part) for o in outputs]))
-        return torch.cat(parts, dim=-2)
+        parts, draws = passes(rows, windows.length), seeds or [None]
 
-    def _outputs(self, x: Tensor, index: int, seed: int | None) -> Tensor:
+        def run(network: Network, task: tuple[int, int | None]) -> Tensor:
+            part = parts[task[0]]
+            return self._decoded(self._outputs(network, windows.gather(part), *task), windows, part)
+
+        tasks = list(product(range(len(parts)), draws))
+        steps = parts[0].numel() * windows.length
+        several = len(tasks) > 1 and torch.get_num_threads() > 1 and rows.device.type == "cpu"
+        if several and multiplications(self, steps) > WORTH_A_THREAD:
+            done = side_by_side(run, self.network, tasks)
+        else:
+            with threads_for(self, steps):
+                done = [run(self.network, task) for task in tasks]
+        return torch.stack([torch.cat(done[d :: len(draws)], dim=-2) for d in range(len(draws))])
+
+    def _outputs(self, network: Network, x: Tensor, index: int, seed: int | None) -> Tensor:
         kept, key = self._head_inputs, (index, seed)
         if kept is not None and key in kept:
-            return self.network.head(kept[key])
+            return network.head(kept[key])
         seen: list[tuple[Tensor, Tensor]] = []
         with ExitStack() as stack:
             if seed is not None:
-                stack.enter_context(sampling(self.network, seed))
-            if kept is not None and sum(map(torch.numel, kept.values())) < MOST_KEPT:
-                head = self.network.head
+                stack.enter_context(sampling(network, seed))
+            if kept is not None and sum(map(torch.numel, list(kept.values()))) < MOST_KEPT:
+                head = network.head
                 hook = head.register_forward_hook(lambda _, args, out: seen.append((args[0], out)))
                 stack.callback(hook.remove)
-            outputs = self.network(x)
+            outputs = network(x)
         # A user's network may go on after its head, and then cannot be cut there.
         if kept is not None and seen and seen[-1][1] is outputs:
             kept[key] = seen[-1][0].clone()

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 import torch
@@ -181,3 +183,21 @@ def test_kaiming_convolutions_start_with_a_variance_of_two_over_fan_out():
     torch.manual_seed(0)
     weight = MResNet9(14, 3, kaiming=True).blocks[-1].second[0].weight
     assert weight.var().item() == pytest.approx(2 / (32 * 3), rel=0.1)
+
+
+@pytest.mark.parametrize("model", ["concrete_lstm", "vae_lstm"])
+def test_draws_side_by_side_equal_draws_in_turn(model):
+    options = [f"model={model}", "calibrator=none", "uncertainty.samples=4"]
+    experiment = prepare(*options, *TINY_DEMO, *["model.autoencoder_epochs=1"] * ("vae" in model))
+    predictor, fleet, threads = fit(experiment), experiment.dataset.test, set()
+    in_turn, member = predictor.draws(fleet), predictor.members[0]
+    member.network.register_forward_hook(lambda *_: threads.add(threading.get_ident()))
+    torch.set_num_threads(2)
+    try:
+        with member.with_fixed_body():
+            for _ in range(2):
+                np.testing.assert_array_equal(predictor.draws(fleet), in_turn)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(1)
+    assert len(threads) == 2 and threading.get_ident() not in threads
