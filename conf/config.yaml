@@ -13,6 +13,7 @@ defaults:
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.
   - optional experiment@_global_: ${experiment}/data/${data}
+  - optional experiment@model: ${experiment}/model/${model}
   - optional experiment@loss: ${experiment}/loss/${loss}
   - optional experiment@uncertainty: ${experiment}/uncertainty/${uncertainty}
   # The same, for users' files that have the flat names of release 0.1.
@@ -31,7 +32,7 @@ skip_finished: false  # skip a job whose config and data already have a finished
 data:
   cap: null  # labels above it count as "at least this"
   val_fraction: 0.1  # of the training fleet's units, to choose the epoch
-  calibration_fraction: 0.2  # likewise, if there is a calibrator; kfold needs neither
+  calibration_fraction: 0.2  # likewise, for a calibrator; null for the same units. kfold needs neither
   split_seed: ${seed}
 
 fit:

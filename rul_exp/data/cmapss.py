@@ -22,19 +22,28 @@ COLUMNS = [
     *(f"setting_{i}" for i in range(1, 4)),
     *(f"sensor_{i}" for i in range(1, 22)),
 ]
+# As Saxena et al. describe the test set. It is not read from the test units.
+TESTED_LIVES = (10, 150)
 
 
 @dataclass
 class Cmapss(Source):
-    """One subset, with NASA's own split. `fan_fault_only` keeps only such test units of FD003."""
+    """One subset, with NASA's own split.
+
+    `fan_fault_only` keeps only such test units of FD003, and `no_fan_fault` only the others.
+    """
 
     subset: Literal["FD001", "FD002", "FD003", "FD004"]
     mirrors: list[str] | None = None
     fan_fault_only: bool = False
+    no_fan_fault: bool = False
 
     def load(self, split_seed: int) -> Dataset:
-        if self.fan_fault_only and self.subset != "FD003":
-            raise UsageError("fan_fault_only applies to FD003 alone. Use data=fd003.")
+        for option in ("fan_fault_only", "no_fan_fault"):
+            if getattr(self, option) and self.subset != "FD003":
+                raise UsageError(f"{option} applies to FD003 alone. Use data=fd003.")
+        if self.fan_fault_only and self.no_fan_fault:
+            raise UsageError("fan_fault_only and no_fan_fault leave no unit. Set one of them.")
         files = subset_files(self.subset, self.mirrors)
         train, test = self._fleet("train", files[0]), self._fleet("test", files[1])
         left = self._numbers("RUL", files[2], 1)[0].to_numpy(dtype=float)
@@ -45,7 +54,9 @@ class Cmapss(Source):
         test = replace(test, end=test.end + left)
         if self.fan_fault_only:
             test = test.select(fan_fault_units(test))
-        return Dataset(train, test, truncated_test=True, nasa_score=True)
+        if self.no_fan_fault:
+            test = test.select(np.setdiff1d(np.arange(len(test)), fan_fault_units(test)))
+        return Dataset(train, test, truncated_test=True, nasa_score=True, tested_lives=TESTED_LIVES)
 
     def _fleet(self, kind: str, text: bytes) -> Fleet:
         frame = self._numbers(kind, text, len(COLUMNS)).set_axis(COLUMNS, axis=1)

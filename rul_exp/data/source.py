@@ -38,6 +38,8 @@ class Dataset:
     challenge: Callable[[Array, Array], float] | None = None
     #: Whether the asymmetric score of the PHM 2008 challenge is customary for this data.
     nasa_score: bool = False
+    #: The remaining lives at which its authors say that test units were cut short.
+    tested_lives: tuple[float, float] | None = None
 
 
 class Source(ABC):

@@ -13,9 +13,10 @@ from rul_exp.evaluation.censored import Reference
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
-from rul_exp.evaluation.metrics import Metrics, by_band, prefixed
+from rul_exp.evaluation.metrics import Metrics, by_band, prefixed, summarise
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
+from rul_exp.features import Features
 from rul_exp.forecast import Distribution
 from rul_exp.survival import kaplan_meier
 
@@ -64,6 +65,9 @@ def evaluate(
     _add_bands(result, dataset.train, predictor.life.cap)
     if held_out:
         metrics |= prefixed("val", held_out.metrics())
+        if dataset.tested_lives:
+            in_range = held_out.scores[held_out.scores["rul"].between(*dataset.tested_lives)]
+            metrics |= prefixed("val/in_range", summarise(in_range))
 
     # Test units that stop short of failure cannot be followed to it; held-out units can.
     prefix, followed = ("val", held_out) if dataset.truncated_test else ("test", result.every_row)
@@ -71,11 +75,19 @@ def evaluate(
         _follow(result, prefix, predictor, followed, held_out, costs)
 
     if other_fleets:
-        result.probes["test"] = Probe.of(predictor, result.every_row.fleet)
-    for name, fleet in other_fleets.items():
-        result.probes[name] = Probe.of(predictor, fleet)
-        metrics |= prefixed(f"ood/{name}", separation(result.probes["test"], result.probes[name]))
+        add_other_fleets(result, predictor, other_fleets, {})
     return result
+
+
+def add_other_fleets(
+    result: Evaluation, predictor: Predictor, fleets: dict[str, Fleet], scales: dict[str, Features]
+) -> None:
+    """A fleet that is named in `scales` is read through those features, and not the model's."""
+    familiar = result.probes["test"] = Probe.of(predictor, result.every_row.fleet)
+    for name, fleet in fleets.items():
+        reading = replace(predictor, features=scales.get(name, predictor.features))
+        result.probes[name] = Probe.of(reading, fleet)
+        result.metrics |= prefixed(f"ood/{name}", separation(familiar, result.probes[name]))
 
 
 def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,10 +24,12 @@ from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.labels import by_age
+from rul_exp.errors import UsageError
 from rul_exp.evaluation.censored import Reference
 from rul_exp.evaluation.channels import rank_channels
-from rul_exp.evaluation.evaluate import Evaluation, evaluate
+from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
 from rul_exp.evaluation.judged import Judged
+from rul_exp.evaluation.ood import Probe
 from rul_exp.features import Features, Novelty
 from rul_exp.fitting.background import beside
 from rul_exp.fitting.plan import Plan
@@ -57,6 +59,8 @@ class Experiment:
     split: Split
     features: Features
     other_fleets: dict[str, Fleet]
+    #: For those of `other_fleets` that are read on a scale of their own.
+    other_features: dict[str, Features] = field(default_factory=dict)
 
     @classmethod
     def prepare(cls, plan: Plan) -> "Experiment":
@@ -66,10 +70,11 @@ class Experiment:
         check_data(plan, dataset)
         features = plan.recipe.make_features()
         features.fit(dataset.train.select(np.sort(split.train)))
-        others = {name: s.load(plan.split_seed).test for name, s in plan.other_sources.items()}
-        for fleet in others.values():
-            fleet.readings(features.channels_)
-        return cls(plan, dataset, split, features, others)
+        others = {name: s.load(plan.split_seed) for name, s in plan.other_sources.items()}
+        for other in others.values():
+            other.test.readings(features.channels_)
+        scales = {name: _own_scale(name, others[name], plan, features) for name in plan.own_scale}
+        return cls(plan, dataset, split, features, {n: d.test for n, d in others.items()}, scales)
 
     def fit(
         self, checkpoints: Path, on_epoch: EpochLogger | None = None
@@ -164,7 +169,12 @@ class Experiment:
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         raw, val = self.validation(predictor) if len(self.split.member_val[0]) else (None, None)
-        result = evaluate(predictor, self.dataset, val, self.plan.costs, self.other_fleets, raw)
+        result = evaluate(predictor, self.dataset, val, self.plan.costs, {}, raw)
+        if self.other_fleets:
+            result.probes["training"] = Probe.of(
+                predictor, self.dataset.train.select(self.split.train)
+            )
+            add_other_fleets(result, predictor, self.other_fleets, self.other_features)
         if val:
             # Not the test units: people choose their channels by this.
             fold = val.reference.which if val.reference else None
@@ -199,3 +209,18 @@ class Experiment:
             groups = [group[:most] for group in groups]
         fold = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         return fleet.select(np.concatenate([np.sort(g) for g in groups])), fold if folded else None
+
+
+def _own_scale(name: str, other: Dataset, plan: Plan, ours: Features) -> Features:
+    """The same features, fitted to the other fleet's training units."""
+    if len(other.train):
+        theirs = plan.recipe.make_features()
+        theirs.fit(other.train)
+        one = other.test.select(np.arange(1))
+        same_shape = theirs.transform(one).shape == ours.transform(one).shape
+        if same_shape and theirs.signals == ours.signals:
+            return theirs
+    raise UsageError(
+        f"ood.{name}.own_scale needs training units in that fleet, in which the same channels vary "
+        "as in the model's. Lower its test_fraction, name features.channels, or set it to false."
+    )

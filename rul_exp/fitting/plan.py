@@ -26,7 +26,8 @@ class Plan:
     source: Source
     cap: float
     val_fraction: float
-    calibration_fraction: float
+    #: None to calibrate on the validation units.
+    calibration_fraction: float | None
     split_seed: int
     recipe: Recipe
     fit: Fit
@@ -36,6 +37,8 @@ class Plan:
     seed: int
     threads: int | None
     objective: str
+    #: Those of `other_sources` that are scaled by their own training units.
+    own_scale: tuple[str, ...] = ()
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Plan":
@@ -49,12 +52,18 @@ class Plan:
                 f"objective={objective} would let test units steer a sweep. Use a val/ metric."
             )
         data = config["data"]
+        others = {name: dict(spec) for name, spec in config.get("ood", {}).items()}
+        own_scale = tuple(
+            name
+            for name, spec in others.items()
+            if checked(f"ood.{name}.own_scale", spec.pop("own_scale", False), bool)
+        )
         return cls(
             source=_source("data", data),
             cap=checked("data.cap", data["cap"], Positive | None) or math.inf,
             val_fraction=checked("data.val_fraction", data["val_fraction"], Fraction),
             calibration_fraction=checked(
-                "data.calibration_fraction", data["calibration_fraction"], Fraction
+                "data.calibration_fraction", data["calibration_fraction"], Fraction | None
             ),
             seed=checked("seed", config["seed"], Seed),
             split_seed=checked("data.split_seed", data["split_seed"], Seed),
@@ -62,9 +71,10 @@ class Plan:
             fit=build("fit", config["fit"], Fit),
             hardware=Hardware.from_config(config["trainer"]),
             costs=build("maintenance", config["maintenance"], Costs),
-            other_sources={n: _source(f"ood.{n}", s) for n, s in config.get("ood", {}).items()},
+            other_sources={n: _source(f"ood.{n}", s) for n, s in others.items()},
             threads=checked("threads", config["threads"], Count | None),
             objective=objective,
+            own_scale=own_scale,
         )
 
 

@@ -73,9 +73,10 @@ def check_parts(plan: Plan) -> None:
         return
     if loss.refits_on == "val" and not plan.val_fraction and not isinstance(network, Estimator):
         raise Unsound("This loss tunes itself on validation units. Set data.val_fraction=0.1.")
-    if not calibrator.is_identity and not plan.calibration_fraction:
+    own = plan.calibration_fraction
+    if not calibrator.is_identity and not (plan.val_fraction if own is None else own):
         raise Unsound("A calibrator needs units of its own. Set data.calibration_fraction=0.2.")
-    if plan.val_fraction + plan.calibration_fraction * (not calibrator.is_identity) >= 1:
+    if plan.val_fraction + (own or 0) * (not calibrator.is_identity) >= 1:
         raise UsageError("data.val_fraction and data.calibration_fraction must add up to under 1.")
 
 

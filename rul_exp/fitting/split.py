@@ -13,7 +13,10 @@ from rul_exp.fitting.plan import Plan
 
 @dataclass(frozen=True)
 class Split:
-    """Disjoint unit numbers. Under k-fold all are `train`, and each member's fold validates it."""
+    """Unit numbers, disjoint unless the validation units also calibrate.
+
+    Under k-fold all are `train`, and each member's fold validates it.
+    """
 
     train: Array
     val: Array
@@ -25,7 +28,7 @@ class Split:
     def of(cls, fleet: Fleet, plan: Plan) -> "Split":
         uncertainty = plan.recipe.make_uncertainty()
         calibrated = not plan.recipe.make_calibrator().is_identity
-        fractions = [plan.val_fraction, plan.calibration_fraction * calibrated]
+        fractions = [plan.val_fraction, (plan.calibration_fraction or 0) * calibrated]
         if uncertainty.out_of_fold:
             fractions = [0, 0]
         if not (fleet.failed & (fleet.end > fleet.entry)).any() and fleet.rul.any():
@@ -40,6 +43,8 @@ class Split:
         sizes = [max(round(f * len(order)), 1) if f else 0 for f in fractions]
         *set_aside, kept = np.split(order, np.cumsum(sizes))
         val, calibration, train = (_lives(fleet, machines) for machines in (*set_aside, kept))
+        if calibrated and plan.calibration_fraction is None:
+            calibration = val
 
         least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
         if len(kept) < least or not all(

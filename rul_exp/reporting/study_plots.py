@@ -74,12 +74,12 @@ def ood_densities(path: Path, probes: dict[str, Probe]) -> None:
             grid = np.linspace(low, high + 1e-6, 60)
             for name, sample in values.items():
                 if split == "var" or not np.ptp(sample) > 1e-9:
-                    axes.hist(sample, grid, density=True, alpha=0.5, label=name)
+                    axes.hist(sample, grid, density=True, histtype="step", label=name)
                 else:
                     axes.plot(grid, gaussian_kde(sample)(grid), label=name)
             label = "log10 of standard deviation" if split == "var" else "entropy"
             axes.set(xlabel=f"{kind.capitalize()}: {label}", ylabel="Density")
-        panels[0].legend()
+        panels[0].legend(fontsize=7)
 
 
 def ood_embedding(path: Path, probes: dict[str, Probe]) -> None:

@@ -60,6 +60,8 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     """The protocol: what must agree for two runs to be comparable, and how the units were used."""
     dataset, split, plan = experiment.dataset, experiment.split, experiment.plan
     sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
+    if len(split.calibration) and plan.calibration_fraction is None:
+        sizes = {"training": split.train, "validation and calibration": split.val}
     units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
     checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
     rows, tested = "the last row" if dataset.truncated_test else "every row", len(dataset.test)

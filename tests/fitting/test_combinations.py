@@ -1,5 +1,6 @@
 """Every option on tiny data, through training, evaluation, saving and loading."""
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -9,7 +10,9 @@ from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
 
 import rul_exp
 from rul_exp.answering.storage import save_predictor
-from rul_exp.errors import Unsound
+from rul_exp.data import Dataset, Source
+from rul_exp.errors import Unsound, UsageError
+from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.soundness import check_parts
 from rul_exp.options import options
 
@@ -145,3 +148,43 @@ def test_another_fleet_is_told_apart_by_epistemic_uncertainty():
     assert metrics["ood/same/auroc"] == pytest.approx(0.5, abs=0.12)
     assert metrics["ood/same/flagged"] < 0.05
     assert metrics["ood/other/auroc"] > 0.9 and metrics["ood/other/flagged"] > 0.9
+
+
+def test_a_fleet_that_differs_only_in_its_scale_is_familiar_on_its_own():
+    base = prepare(*TINY)
+    shifted = [
+        replace(f, values=3 * f.values + 50) for f in (base.dataset.train, base.dataset.test)
+    ]
+
+    class Shifted(Source):
+        def load(self, split_seed):
+            return Dataset(*shifted)
+
+    others = {"other_sources": {"raw": Shifted(), "own": Shifted()}, "own_scale": ("own",)}
+    experiment = Experiment.prepare(replace(base.plan, **others))
+    result = experiment.evaluate(fit(experiment))
+    assert result.metrics["ood/own/auroc"] == pytest.approx(0.5, abs=0.02)
+    assert result.metrics["ood/raw/auroc"] > 0.9
+    assert list(result.probes) == ["training", "test", "raw", "own"]
+    with pytest.raises(UsageError, match="own_scale needs training units"):
+        prepare("+data@ood.all=demo", "ood.all.test_fraction=1", "+ood.all.own_scale=true", *TINY)
+
+
+def test_validation_units_can_calibrate_too():
+    options = ["model=concrete_lstm", "data.val_fraction=0.2", "data.calibration_fraction=null"]
+    shared, plain = prepare(*options).split, prepare(*options, "calibrator=none").split
+    assert list(shared.calibration) == list(shared.val) == list(plain.val) != []
+    assert list(shared.train) == list(plain.train) and not len(plain.calibration)
+    with pytest.raises(Unsound, match="calibrator needs units"):
+        prepare(*options, "data.val_fraction=0")
+
+
+def test_validation_rows_in_the_range_of_the_test_engines(real_data):
+    experiment = prepare("model=age_only", "data=fd001", "data.cap=null")
+    predictor = fit(experiment)
+    val = experiment.validation(predictor)[1]
+    rul = val.fleet.rul
+    error = (val.forecast.mean - rul)[(rul >= 10) & (rul <= 150)]
+    metrics = experiment.evaluate(predictor).metrics
+    assert metrics["val/in_range/rmse"] == pytest.approx(np.sqrt(np.mean(error**2)))
+    assert metrics["val/in_range/n"] == len(error) < metrics["val/n"]
