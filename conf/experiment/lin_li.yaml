@@ -6,10 +6,15 @@ defaults:
 
 data:
   cap: null
+  # The method and its baselines, which have no calibrator, then train on the same units.
+  val_fraction: 0.2
+  calibration_fraction: null
 fit:
   batch_size: 300
   lr: 0.001
   schedule: constant
   keep: average
+  scale_labels: false
+  bf16: true
 trainer:
   max_epochs: 50

@@ -1,0 +1,3 @@
+# @package model
+window: 50
+hidden: 64
