@@ -14,6 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from rul_exp.clerk import Clerk, clerk_if
 from rul_exp.errors import Interrupted, UsageError
 from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.record import relative
@@ -22,11 +23,20 @@ from rul_exp.runner.console import command, log_to_console
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.search import best_trial, worst_value
 from rul_exp.runner.sweep import Refused, Sweep, SweepStart
+from rul_exp.tracking.client import import_store
 
 log = logging.getLogger(__name__)
 
 
 def task(config: DictConfig) -> float:
+    # A sweep pays for its imports once, and its jobs may already fill the cores.
+    single = HydraConfig.get().mode != RunMode.MULTIRUN
+    with clerk_if(single and config.get("threads") != 1) as clerk:
+        clerk.prepare(import_store)
+        return _run_job(config, clerk)
+
+
+def _run_job(config: DictConfig, clerk: Clerk) -> float:
     from rul_exp.runner.job import Job
 
     runtime = HydraConfig.get()
@@ -36,7 +46,7 @@ def task(config: DictConfig) -> float:
     extra = [s.path for s in runtime.runtime.config_sources if s.provider == "command-line"]
     args = [*(f"--config-dir={path}" for path in extra), *runtime.overrides.task]
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    job = Job(plain, choices, args, folder, sweep)
+    job = Job(plain, choices, args, folder, sweep, clerk)
     worst = worst_value(runtime.sweeper) if sweep else None
     if worst is None:
         return job.run()

@@ -1,6 +1,6 @@
 """One network with its loss, and how it is run over many rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import product
@@ -58,7 +58,8 @@ class Member(nn.Module):
     def predict(self, windows: Windows, rows: Tensor, seeds: list[int] | None = None) -> Tensor:
         """(D, N, P) parameters at these rows: one draw of dropout per seed, or else D = 1."""
         self.eval()
-        parts, draws = passes(rows, windows.length), seeds or [None]
+        parts = passes(rows, windows.length)
+        draws: Sequence[int | None] = seeds if seeds else [None]
 
         def run(network: Network, task: tuple[int, int | None]) -> Tensor:
             part = parts[task[0]]

@@ -1,21 +1,24 @@
 """Plots of forecasts against the truth."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rul_exp.data.fleet import evenly
-from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import ECE_LEVELS, reliability
 from rul_exp.evaluation.prognostics import ALPHA, BETA
 from rul_exp.reporting.style import BLUE, GREY, ORANGE, RED, draw_reliability, figure
+
+if TYPE_CHECKING:
+    from rul_exp.evaluation.evaluate import Evaluation
 
 # More would merge into one band.
 POINTS = 300
 
 
-def reliability_plot(path: Path, result: Evaluation) -> None:
+def reliability_plot(path: Path, result: "Evaluation") -> None:
     stages = {"before calibration": result.uncalibrated, "after calibration": result.test}
     if result.uncalibrated is result.test:
         stages = {"not calibrated": result.test}

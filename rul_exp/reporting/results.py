@@ -1,5 +1,6 @@
 """The files that a run writes."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from rul_exp.answering.advice import Question
 from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import write_json
+from rul_exp.clerk import Clerk
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
 from rul_exp.fitting.experiment import Experiment
@@ -24,6 +26,7 @@ def write_results(
     result: Evaluation,
     curves: dict[str, Curve],
     notes: list[str],
+    clerk: Clerk | None = None,
 ) -> None:
     """`experiment` is None for a saved model that was scored on another table."""
     scores, table = result.test.scores, result.test.table()
@@ -43,7 +46,7 @@ def write_results(
     }
     write_json(folder / "details.json", details)
     write_json(folder / "metrics.json", result.metrics)
-    plots = _draw(folder / "plots", experiment, predictor, result, table, curves)
+    plots = _draw(folder / "plots", experiment, predictor, result, table, curves, clerk or Clerk())
     write_report(folder / "report.html", record, result, notes, plots)
 
 
@@ -54,26 +57,31 @@ def _draw(
     result: Evaluation,
     table: pd.DataFrame,
     curves: dict[str, Curve],
+    clerk: Clerk,
 ) -> list[Path]:
-    """A plot that does not apply to this run writes no file."""
+    """A plot that does not apply to this run writes no file. The clerk draws those of a table."""
     from rul_exp.reporting import forecast_plots, study_plots
 
     unit, paths = predictor.schema.time_unit, []
+    handed_over: list[Callable[[], None]] = []
 
     def at(name: str) -> Path:
         paths.append(folder / f"{name}.png")
         return paths[-1]
 
+    def hand_over(plot: Callable[..., None], name: str, frame: pd.DataFrame) -> None:
+        handed_over.append(clerk.start(plot, at(name), frame, unit))
+
     every_row = table if result.every_row is result.test else result.every_row.table()
-    forecast_plots.trajectories(at("trajectories"), every_row, unit)
+    hand_over(forecast_plots.trajectories, "trajectories", every_row)
     if result.test.survival:
-        forecast_plots.failures(at("failures"), result.test.survival.by_horizon, unit)
+        hand_over(forecast_plots.failures, "failures", result.test.survival.by_horizon)
     if len(result.test.scores):
-        forecast_plots.sorted_by_rul(at("sorted_by_rul"), table, unit)
+        hand_over(forecast_plots.sorted_by_rul, "sorted_by_rul", table)
         forecast_plots.reliability_plot(at("reliability"), result)
-        forecast_plots.uncertainty_parts(at("uncertainty"), every_row, unit)
+        hand_over(forecast_plots.uncertainty_parts, "uncertainty", every_row)
     if result.prognostics is not None and len(result.prognostics):
-        forecast_plots.alpha_lambda(at("alpha_lambda"), result.prognostics, unit)
+        hand_over(forecast_plots.alpha_lambda, "alpha_lambda", result.prognostics)
     if result.policies is not None:
         study_plots.maintenance(at("maintenance"), result.policies, unit)
     study_plots.training_curves(at("training"), curves)
@@ -82,4 +90,6 @@ def _draw(
     if result.probes:
         study_plots.ood_densities(at("ood_uncertainty"), result.probes)
         study_plots.ood_embedding(at("ood_tsne"), result.probes)
+    for wait in handed_over:
+        wait()
     return [path for path in paths if path.exists()]

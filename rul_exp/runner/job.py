@@ -14,6 +14,7 @@ from typing import Any
 import torch
 
 from rul_exp.answering.storage import save_predictor
+from rul_exp.clerk import Clerk
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
@@ -22,13 +23,16 @@ from rul_exp.parts import checked
 from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
 from rul_exp.reporting.results import write_results
+from rul_exp.reporting.warm_up import prepare_to_draw
 from rul_exp.runner.console import collecting_warnings, command
 from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
 from rul_exp.runner.locks import slot, writing
 from rul_exp.runner.sweep import RESUMING, Sweep
 from rul_exp.tracking import Run, Store
+from rul_exp.tracking.client import import_models
 from rul_exp.tracking.passwords import masked
+from rul_exp.tracking.store import in_store
 from rul_exp.training.cpu import tune_process
 
 log = logging.getLogger(__name__)
@@ -44,7 +48,9 @@ class Job:
         args: list[str],
         folder: Path,
         sweep: Sweep | None,
+        clerk: Clerk | None = None,
     ) -> None:
+        self.clerk = clerk or Clerk()
         self.config, self.folder, self.sweep = config, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
         self.record = new_record(config, choices, args)
@@ -90,7 +96,7 @@ class Job:
 
     def _run(self, notes: list[str]) -> Path:
         experiment = self._prepare()
-        record, store = self.record, Store()
+        record = self.record
         earlier = earlier_attempt(self.folder, record)
         # Checkpoints go last, so a run that still has them was cut off, if only while logging.
         resuming = earlier is not None and (
@@ -98,7 +104,8 @@ class Job:
         )
         if checked("skip_finished", self.config["skip_finished"], bool):
             here = self.folder if earlier and not resuming else None
-            if done := here or store.finished_folder(record.experiment, record.fingerprint):
+            identity = record.experiment, record.fingerprint
+            if done := here or self.clerk.do(in_store, Store.finished_folder, *identity):
                 log.info("%s is finished already, in %s", record.name, done)
                 return done
         if earlier and resuming:
@@ -107,7 +114,7 @@ class Job:
             record.seconds, record.cpu_seconds = earlier.seconds, earlier.cpu_seconds
         with ExitStack() as stack:
             with uninterrupted():
-                run = self._open(store)
+                run = self._open()
                 if not resuming:
                     set_aside(self.folder)
                 stack.enter_context(self._recording_a_stop(run))
@@ -136,16 +143,20 @@ class Job:
             experiment = Experiment.prepare(plan)
         except Exception as error:
             if self.sweep and not isinstance(error, Unsound):
-                self._open(Store()).end("FAILED", error)
+                self._open().end("FAILED", error)
             raise
         self.record.protocol = describe(experiment)
         self.record.fingerprint = fingerprint(self.record.decisive_params(), experiment)
         return experiment
 
-    def _open(self, store: Store) -> Run:
+    def _open(self) -> Run:
         if self.sweep:
-            self.record.parent_id = self.sweep.parent(store, self.record.experiment)
-        return store.open_run(self.record, self.folder)
+            self.record.parent_id = self.sweep.parent(Store(), self.record.experiment)
+        run = self.clerk.do(in_store, Store.open_run, self.record, self.folder)
+        self.record.run_id = run.run_id
+        self.clerk.prepare(import_models)
+        self.clerk.prepare(prepare_to_draw)
+        return replace(run, clerk=self.clerk)
 
     def _train(self, experiment: Experiment, run: Run, notes: list[str]) -> None:
         protocol = self.record.protocol
@@ -153,7 +164,9 @@ class Job:
         predictor, curves = experiment.fit(self.folder / CHECKPOINTS, run.log_epoch)
         save_predictor(predictor, self.folder / "model")
         evaluation = experiment.evaluate(predictor)
-        write_results(self.folder, self.record, experiment, predictor, evaluation, curves, notes)
+        write_results(
+            self.folder, self.record, experiment, predictor, evaluation, curves, notes, self.clerk
+        )
         # The results are whole on disk, whatever happens to the store from here on.
         self._save("FINISHED")
         if not run.finish(self.folder):

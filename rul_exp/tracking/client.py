@@ -1,5 +1,6 @@
 """Importing MLflow with the right settings."""
 
+import importlib
 import os
 from typing import TYPE_CHECKING
 
@@ -25,11 +26,27 @@ ENVIRONMENT = {
 
 
 def connect(uri: str) -> "MlflowClient":
-    for name, value in ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
+    _set_environment()
     from mlflow import MlflowClient
 
     return MlflowClient(uri)
+
+
+def import_store() -> None:
+    """Most of the time of a first `connect`."""
+    _set_environment()
+    importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
+
+
+def import_models() -> None:
+    """Half the time of logging a first model."""
+    for module in ("mlflow.pyfunc", "mlflow.store.model_registry.sqlalchemy_store", "git"):
+        importlib.import_module(module)
+
+
+def _set_environment() -> None:
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
 
 
 def first_line(error: Exception) -> str:

@@ -6,21 +6,19 @@ import os
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rul_exp.clerk import Clerk
 from rul_exp.interrupts import uninterrupted
 from rul_exp.record import RECORD, RESULTS, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.passwords import masked
-from rul_exp.tracking.signature import signature
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+from rul_exp.tracking.signature import columns, signature
 
 log = logging.getLogger(__name__)
 
@@ -36,60 +34,64 @@ class Run:
     uri: str
     run_id: str
     online: bool = True
-
-    @contextmanager
-    def _attempt(self) -> Iterator["MlflowClient"]:
-        client = connect(self.uri)
-        try:
-            with uninterrupted():
-                yield client
-            self.online = True
-        except Exception as error:
-            log.warning("Could not log to MLflow at %s: %s", masked(self.uri), first_line(error))
-            self.online = False
+    clerk: Clerk = field(default_factory=Clerk)
 
     def log_epoch(self, curve: str, epoch: int, figures: dict[str, float]) -> None:
         if self.online:
-            with self._attempt() as client:
-                client.log_batch(self.run_id, _epoch_metrics(curve, epoch, figures))
+            self._attempt(self._log_epoch, curve, epoch, figures)
 
     def finish(self, folder: Path) -> bool:
         """Log what the folder holds and mark the run FINISHED. Returns whether that worked."""
-        from mlflow.entities import Metric
-
-        metrics = json.loads((folder / "metrics.json").read_bytes())
-        curves = json.loads((folder / "details.json").read_bytes())["curves"]
-        with self._attempt() as client:
-            batch = [Metric(key, value, _now(), 0) for key, value in metrics.items()]
-            for name, curve in curves.items():
-                epochs = [m for i, f in enumerate(curve) for m in _epoch_metrics(name, i + 1, f)]
-                logged = {m.step for m in client.get_metric_history(self.run_id, epochs[0].key)}
-                batch += [metric for metric in epochs if metric.step not in logged]
-            client.log_batch(self.run_id, batch)
-            for path in (folder / name for name in (*RESULTS, RECORD, "run.log")):
-                if path.is_dir():
-                    client.log_artifacts(self.run_id, str(path), path.name)
-                elif path.exists():
-                    client.log_artifact(self.run_id, str(path))
-            if Record.read(folder).origin == "evaluate":
-                client.set_terminated(self.run_id, "FINISHED")
-            else:
-                self._log_pyfunc(folder / "model")
+        has_model = Record.read(folder).origin != "evaluate"
+        self._attempt(self._log_results, folder, columns(folder / "model") if has_model else None)
         if not self.online:
             # If only the artifacts failed, the run should not look alive, or killed.
-            with suppress(Exception):
+            with suppress(Exception), uninterrupted():
                 connect(self.uri).set_terminated(self.run_id, "FAILED")
         return self.online
 
     def end(self, status: str, error: BaseException) -> None:
-        with self._attempt() as client:
-            client.set_terminated(self.run_id, status)
-            if status == "FAILED":
-                client.log_text(
-                    self.run_id, masked("".join(traceback.format_exception(error))), "error.txt"
-                )
+        self._attempt(self._end, status, masked("".join(traceback.format_exception(error))))
 
-    def _log_pyfunc(self, model: Path) -> None:
+    def _attempt(self, work: Callable[..., None], *args: Any) -> None:
+        failure = self.clerk.do(_failure_of, work, *args)
+        self.online = failure is None
+        if failure:
+            log.warning("Could not log to MLflow at %s: %s", masked(self.uri), failure)
+
+    def _log_epoch(self, curve: str, epoch: int, figures: dict[str, float]) -> None:
+        connect(self.uri).log_batch(self.run_id, _epoch_metrics(curve, epoch, figures))
+
+    def _log_results(self, folder: Path, inputs: list[str] | None) -> None:
+        """`inputs` are the columns that its model reads; None if it has no model."""
+        client = connect(self.uri)
+        from mlflow.entities import Metric
+
+        metrics = json.loads((folder / "metrics.json").read_bytes())
+        curves = json.loads((folder / "details.json").read_bytes())["curves"]
+        batch = [Metric(key, value, _now(), 0) for key, value in metrics.items()]
+        for name, curve in curves.items():
+            epochs = [m for i, f in enumerate(curve) for m in _epoch_metrics(name, i + 1, f)]
+            logged = {m.step for m in client.get_metric_history(self.run_id, epochs[0].key)}
+            batch += [metric for metric in epochs if metric.step not in logged]
+        client.log_batch(self.run_id, batch)
+        for path in (folder / name for name in (*RESULTS, RECORD, "run.log")):
+            if path.is_dir():
+                client.log_artifacts(self.run_id, str(path), path.name)
+            elif path.exists():
+                client.log_artifact(self.run_id, str(path))
+        if inputs is None:
+            client.set_terminated(self.run_id, "FINISHED")
+        else:
+            self._log_pyfunc(folder / "model", inputs)
+
+    def _end(self, status: str, trace: str) -> None:
+        client = connect(self.uri)
+        client.set_terminated(self.run_id, status)
+        if status == "FAILED":
+            client.log_text(self.run_id, trace, "error.txt")
+
+    def _log_pyfunc(self, model: Path, inputs: list[str]) -> None:
         import mlflow
 
         package = Path(__file__).parents[1]
@@ -100,9 +102,18 @@ class Run:
                 artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
                 code_paths=[str(package)],
-                signature=signature(model),
+                signature=signature(inputs),
                 pip_requirements=[f"{n}=={version(n).partition('+')[0]}" for n in PREDICTION_NEEDS],
             )
+
+
+def _failure_of(work: Callable[..., None], *args: Any) -> str | None:
+    """As text, since not every client's exception can be sent to another process."""
+    try:
+        work(*args)
+    except Exception as error:
+        return first_line(error)
+    return None
 
 
 @contextmanager

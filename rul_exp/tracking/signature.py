@@ -14,7 +14,7 @@ OUTPUTS = {
 }
 
 
-def signature(model: Path) -> Any:
+def signature(names: list[str]) -> Any:
     """Inputs are optional and of any type, so that a CSV is read as text and nothing is refused.
 
     With fixed types it would refuse whole numbers for floats, and numbered units for named ones.
@@ -24,7 +24,7 @@ def signature(model: Path) -> Any:
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import AnyType
 
-    inputs = [ColSpec(AnyType(), name, required=False) for name in _columns(model)]
+    inputs = [ColSpec(AnyType(), name, required=False) for name in names]
     outputs = [ColSpec("string", "unit"), ColSpec(AnyType(), "time")]
     outputs += [ColSpec(kind, n, required=False) for kind in OUTPUTS for n in OUTPUTS[kind].split()]
     outputs += [ColSpec(AnyType(), name, required=False) for name in ("act_by", "replace_by")]
@@ -34,7 +34,8 @@ def signature(model: Path) -> Any:
     return ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema(params))
 
 
-def _columns(model: Path) -> list[str]:
+def columns(model: Path) -> list[str]:
+    """Those that the saved model may read."""
     import rul_exp
 
     schema = json.loads((model / "model.json").read_bytes())["schema"]

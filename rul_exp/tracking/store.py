@@ -2,11 +2,11 @@
 
 import logging
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
@@ -21,6 +21,8 @@ from rul_exp.tracking.passwords import masked, password_of
 from rul_exp.tracking.run import Run
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 # Without it, the UI opens in its view for language models.
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
@@ -194,6 +196,11 @@ class Store:
             place = self.client.get_run(run_id).info.artifact_uri
             get_artifact_repository(place, self.uri).download_artifacts("", str(target))
         return target
+
+
+def in_store(method: Callable[..., T], *args: Any) -> T:
+    """Call a method of a newly opened Store, as a Clerk's process must."""
+    return method(Store(), *args)
 
 
 @uninterrupted()

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import requests
 from mlflow import MlflowClient
@@ -15,6 +16,16 @@ from support import TINY_DEMO, cli, fit, free_port, prepare, read_json, start, w
 from rul_exp.training.session import Progress
 
 LONG = [*TINY_DEMO, "trainer.max_epochs=60", "model=lstm", "model.window=5", "model.dropout=0.1"]
+
+needs_a_clerk = pytest.mark.skipif(
+    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs Linux and two cores"
+)
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    """With which a single run has a clerk, where there can be one."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
 
 def runs(client):
@@ -70,7 +81,7 @@ def test_submitit_in_local_mode_and_the_slurm_config(store):
     assert "SlurmLauncher" in cli("hydra/launcher=slurm", "--cfg", "hydra").stdout
 
 
-def test_two_ddp_processes_make_one_run(store):
+def test_two_ddp_processes_make_one_run(store, two_threads):
     options = [*TINY_DEMO, "model=lstm", "model.window=5"]
     cli(*options, "trainer=ddp", "trainer.accelerator=cpu", "hydra.run.dir=run")
     (run,) = runs(store)
@@ -81,7 +92,7 @@ def test_two_ddp_processes_make_one_run(store):
     assert run.data.metrics["test/rmse"] == pytest.approx(expected, rel=1e-3)
 
 
-def test_a_run_killed_three_ways_and_resumed_equals_one_left_alone(store):
+def test_a_run_killed_three_ways_and_resumed_equals_one_left_alone(store, two_threads):
     options = [*LONG, "uncertainty=ensemble", "uncertainty.members=2"]
     blows = [
         (signal.SIGINT, "member_1", 2, 130, "KILLED"),
@@ -108,6 +119,25 @@ def test_a_run_killed_three_ways_and_resumed_equals_one_left_alone(store):
     assert read_json("run/metrics.json") == resumed == read_json("run/earlier_1/metrics.json")
 
 
+@needs_a_clerk
+def test_a_run_outlives_its_clerk_which_outlives_a_signal_to_their_group(store, two_threads):
+    process = start(*LONG, "hydra.run.dir=run", start_new_session=True)
+    wait_for(lambda: epochs_done("run/checkpoints/training.pt"), process)
+    os.killpg(process.pid, signal.SIGTERM)
+    output = process.communicate()[0]
+    assert process.returncode == 143 and "died" not in output and "Traceback" not in output
+    assert [run.info.status for run in runs(store)] == ["KILLED"]
+
+    done = epochs_done("run/checkpoints/training.pt")
+    process = start("resume", "run")
+    wait_for(lambda: epochs_done("run/checkpoints/training.pt") > done, process)
+    (clerk,) = psutil.Process(process.pid).children()
+    clerk.kill()
+    assert "has died" in process.communicate()[0] and process.returncode == 0
+    (run,) = runs(store)
+    assert run.info.status == "FINISHED" and Path("run/plots/trajectories.png").exists()
+
+
 def test_an_interrupted_sweep_is_killed_whole_and_resumes(store):
     process = start("-m", *LONG, "seed=0,1", "hydra.sweep.dir=sweep")
     wait_for(lambda: epochs_done("sweep/1/checkpoints/training.pt"), process)
@@ -125,7 +155,7 @@ def test_members_side_by_side_equal_members_in_turn():
     assert in_turn == pytest.approx(side_by_side)
 
 
-def test_a_server_that_is_down_and_one_that_goes_away(store, monkeypatch):
+def test_a_server_that_is_down_and_one_that_goes_away(store, monkeypatch, two_threads):
     port, folder = free_port(), Path.cwd()
     address = f"http://127.0.0.1:{port}"
     monkeypatch.setenv("MLFLOW_TRACKING_URI", address)

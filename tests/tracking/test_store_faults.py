@@ -11,6 +11,7 @@ from rul_exp.answering.storage import save_predictor
 from rul_exp.record import Record
 from rul_exp.runner.console import collecting_warnings
 from rul_exp.tracking import Run, Store
+from rul_exp.tracking.signature import columns
 
 RECORD = {"name": "run", "experiment": "x", "fingerprint": "", "params": {}, "args": [], "cwd": ""}
 
@@ -53,7 +54,7 @@ def test_the_served_model_keeps_names_as_text(store, monkeypatch):
     predictor = fit(prepare(*options))
     save_predictor(predictor, Path("model"))
     opened = Store().open_run(Record(**RECORD), Path())
-    Run(opened.uri, opened.run_id)._log_pyfunc(Path("model"))
+    Run(opened.uri, opened.run_id)._log_pyfunc(Path("model"), columns(Path("model")))
     (logged,) = store.search_logged_models([store.get_experiment_by_name("x").experiment_id])
     monkeypatch.setattr("mlflow.pyfunc._add_code_from_conf_to_system_path", lambda *a, **k: None)
     model = mlflow.pyfunc.load_model(logged.artifact_location)
