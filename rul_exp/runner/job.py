@@ -29,6 +29,7 @@ from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
 from rul_exp.runner.locks import slot, writing
 from rul_exp.runner.sweep import RESUMING, Sweep
+from rul_exp.runner.upgrade import with_earlier_defaults
 from rul_exp.tracking import Run, Store
 from rul_exp.tracking.client import import_models
 from rul_exp.tracking.passwords import masked
@@ -51,7 +52,7 @@ class Job:
         clerk: Clerk | None = None,
     ) -> None:
         self.clerk = clerk or Clerk()
-        self.config, self.folder, self.sweep = config, folder, sweep
+        self.config, self.choices, self.folder, self.sweep = config, choices, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
         self.record = new_record(config, choices, args)
 
@@ -137,6 +138,8 @@ class Job:
 
     def _prepare(self) -> Experiment:
         try:
+            self.config = with_earlier_defaults(self.config, self.record, self.folder)
+            self.record = new_record(self.config, self.choices, self.record.args)
             plan = Plan.from_config(self.config)
             plan = replace(plan, hardware=plan.hardware.for_slot(self.slot))
             torch.set_num_threads(plan.threads or ALL_THREADS)

@@ -59,6 +59,17 @@ def test_the_interrupted_sweep_resumes_and_compares(project):
     assert "test/rmse" in cli("compare", then, now).stdout
 
 
+def test_an_interrupted_run_keeps_a_default_that_has_changed_since(project):
+    path = Path("outputs/sweep/0/run.json")
+    record = read_json(path)
+    record["params"] |= {"fit.weight_decay": 0.3, "model.noise": 0.2}
+    path.write_text(json.dumps(record))
+    shown = cli("resume", path.parent).stderr
+    assert "keeps its settings" in shown and "from its checkpoints" in shown
+    assert read_json(path)["params"].items() >= {"fit.weight_decay": 0.3}.items()
+    assert rul_exp.load(path.parent).recipe.model["noise"] == 0.2
+
+
 def test_public_names_can_be_imported():
     missing = [
         f"{module}.{name}"
