@@ -2,4 +2,4 @@
 # Lin and Li: trained on FD001, shown FD003's fan faults
 defaults:
   - lin_li
-  - override /ood: [fan_fault_own_scale, fan_fault]
+  - override /ood: [fan_fault, fan_fault_own_scale]

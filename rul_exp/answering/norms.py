@@ -13,6 +13,7 @@ from rul_exp.features import Features, Scaled
 from rul_exp.parts import Fitted
 from rul_exp.survival import kaplan_meier
 
+# About a thousand rows for each bin, which settles its quantiles.
 MOST_ROWS, AGE_BINS = 30_000, 24
 BAND = (0.1, 0.5, 0.9)
 # The share of the rows, those with the longest still to go, that count as healthy.

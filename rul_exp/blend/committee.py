@@ -10,6 +10,7 @@ from rul_exp.blend.sharpening import fit_sharpening, sharpened
 from rul_exp.blend.weights import stack, trust
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.forecast import SurvivalCurve
+from rul_exp.forecast.curve import hat_basis
 from rul_exp.learners import AgeAlone, Cases, Hazards, Learner
 from rul_exp.learners.base import Setting
 from rul_exp.learners.regression import Regression
@@ -73,47 +74,63 @@ class Committee(Fitted):
 
         The network is asked last, since it may still be training.
         """
-        folds, judged = int(cases.fold.max()) + 1, cases.take(cases.rul > 0)
+        judged = cases.take(cases.rul > 0)
         self.names_ = self._suited(cases.failures / len(np.unique(cases.unit)))
         self.ages_ = np.unique(np.quantile(judged.age, AGES))
         lives = (cases.age + cases.expected)[np.unique(cases.unit, return_index=True)[1]]
         self.long_lives_ = np.quantile(lives, LONG_LIVES) + [0, 1e-9 * setting.life]
-        rows, cdfs, given = Rows(judged.x, judged.age, judged.fold), {}, {}
-        for name in [*self.names_, AGE]:
-            if name == NETWORK:
-                assert network is not None
-                rows = replace(rows, network=network())
-            else:
-                given[name] = cases
-                self.by_fold[name] = self.learners[name].cross_fit(cases, folds, setting, seed)
-            cdfs[name] = self._cdf(name, rows, setting)
-            if name == FOREST:
-                cases = _imputed(cases, cdfs[name], setting.times)
-        p = {n: _at(outcomes.horizons, setting.times, cdf) for n, cdf in cdfs.items()}
-        losses = {name: outcomes.losses(p[name]) for name in p}
-
-        prior = np.array([self.prior[name] for name in self.names_])
-        if cases.failures < LEAST_FAILURES or not outcomes.failed.any():
-            # The first learner is the one that needs no law of errors.
-            self.weights_ = np.tile(np.eye(len(prior))[0], (len(self.ages_), 1))
-            self.sharpening_, self.trust_ = np.array([0.0, 1.0]), 0.5
-        else:
-            members = np.stack([p[name] for name in self.names_], axis=-1)
-            nearness = self._nearness(judged.age)
-            # Where there is little to gain, all scores are close, and so is their noise.
-            best = min(loss.sum() for loss in losses.values()) / max(losses[AGE].sum(), 1e-300)
-            failures = cases.failures / np.clip((1 - best) / USUAL_GAIN, 0.05, 1)
-            self.weights_ = stack(members, outcomes, nearness, prior / prior.sum(), failures)
-            mixed = self._mixed(cdfs, judged.age, setting.times)
-            self.sharpening_ = fit_sharpening(setting.times, mixed, judged)
-            sharp = -np.expm1(-sharpened(mixed, self.sharpening_))
-            own = outcomes.losses(_at(outcomes.horizons, setting.times, sharp))
-            self.trust_ = min(trust(own, losses[AGE], judged.unit), 1 - AGE_FLOOR)
-        total = max(outcomes.counts.sum(), 1e-12)
-        self.scores_ = {name: float(loss.sum() / total) for name, loss in losses.items()}
+        cdfs, given = self._cross_fit(cases, setting, seed)
+        if NETWORK in self.names_:
+            assert network is not None
+            cdfs[NETWORK] = network()
+        self._weigh(cdfs, judged, outcomes, cases.failures, setting.times)
         for name in self._in_use():
             if name != NETWORK:
                 self.learners[name].fit(given[name], setting, seed)
+
+    def _cross_fit(
+        self, cases: Cases, setting: Setting, seed: int
+    ) -> tuple[dict[str, Array], dict[str, Cases]]:
+        """Each learner's out-of-fold F, and the cases that it was given.
+
+        The forest goes first, and imputes the censored lives for the others.
+        """
+        folds, judged = int(cases.fold.max()) + 1, cases.take(cases.rul > 0)
+        rows, cdfs, given = Rows(judged.x, judged.age, judged.fold), {}, {}
+        names = [name for name in (*self.names_, AGE) if name != NETWORK]
+        for name in sorted(names, key=lambda name: name != FOREST):
+            given[name] = cases
+            self.by_fold[name] = self.learners[name].cross_fit(cases, folds, setting, seed)
+            cdfs[name] = self._cdf(name, rows, setting)
+            if name == FOREST:
+                cases = _imputed(cases, cdfs[name], setting.times)
+        return cdfs, given
+
+    def _weigh(
+        self, cdfs: dict[str, Array], judged: Cases, outcomes: Outcomes, failures: int, times: Array
+    ) -> None:
+        """Set the scores, the weights, the sharpening and the trust."""
+        p = {name: _at(outcomes.horizons, times, cdfs[name]) for name in (*self.names_, AGE)}
+        losses = {name: outcomes.losses(p[name]) for name in p}
+        total = max(outcomes.counts.sum(), 1e-12)
+        self.scores_ = {name: float(loss.sum() / total) for name, loss in losses.items()}
+        prior = np.array([self.prior[name] for name in self.names_])
+        if failures < LEAST_FAILURES or not outcomes.failed.any():
+            # The first learner is the one that needs no law of errors.
+            self.weights_ = np.tile(np.eye(len(prior))[0], (len(self.ages_), 1))
+            self.sharpening_, self.trust_ = np.array([0.0, 1.0]), 0.5
+            return
+        members = np.stack([p[name] for name in self.names_], axis=-1)
+        nearness = hat_basis(judged.age, self.ages_)
+        # Where there is little to gain, all scores are close, and so is their noise.
+        best = min(loss.sum() for loss in losses.values()) / max(losses[AGE].sum(), 1e-300)
+        evidence = failures / np.clip((1 - best) / USUAL_GAIN, 0.05, 1)
+        self.weights_ = stack(members, outcomes, nearness, prior / prior.sum(), evidence)
+        mixed = self._mixed(cdfs, judged.age, times)
+        self.sharpening_ = fit_sharpening(times, mixed, judged)
+        sharp = -np.expm1(-sharpened(mixed, self.sharpening_))
+        own = outcomes.losses(_at(outcomes.horizons, times, sharp))
+        self.trust_ = min(trust(own, losses[AGE], judged.unit), 1 - AGE_FLOOR)
 
     @property
     def shares(self) -> dict[str, float]:
@@ -164,7 +181,7 @@ class Committee(Fitted):
     def _mixed(self, cdfs: dict[str, Array], age: Array, times: Array) -> Array:
         """Trees and kernels cannot go past the lives that they saw, and out-of-fold errors seldom
         show that. So where the linear member leads and foresees a rarely long life, it decides."""
-        weights = (self._nearness(age) @ self.weights_).astype(np.float32)
+        weights = (hat_basis(age, self.ages_) @ self.weights_).astype(np.float32)
         terms = [weights[:, [m]] * cdfs[n] for m, n in enumerate(self.names_) if n in cdfs]
         mixed = sum(terms[1:], terms[0])
         if LINEAR not in cdfs:
@@ -174,9 +191,6 @@ class Committee(Fitted):
         share *= np.interp(age + own, self.long_lives_, [0, 1])
         share *= np.interp(own / (common + 1e-9 * times[1]), [1, 1.05], [0, 1])
         return mixed + share[:, None].astype(np.float32) * (cdfs[LINEAR] - mixed)
-
-    def _nearness(self, age: Array) -> Array:
-        return np.column_stack([np.interp(age, self.ages_, row) for row in np.eye(len(self.ages_))])
 
 
 def _at(horizons: Array, times: Array, cdf: Array) -> Array:

@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.outcomes import Outcomes
-from rul_exp.evaluation.metrics import Metrics, resampled_sums
+from rul_exp.evaluation.metrics import Metrics, percentile_bounds, resampled_sums
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.survival import Steps
 
@@ -94,13 +94,7 @@ class SurvivalScores:
         """95% percentile bootstrap over units."""
         if len(self.totals) < 2:
             return {}
-        ratios = _ratios(resampled_sums(self.totals)).replace(np.inf, np.nan)
-        bounds = ratios.quantile([0.025, 0.975]).dropna(axis=1)
-        return {
-            f"{name}_ci_{side}": float(value)
-            for name in bounds
-            for side, value in zip(("low", "high"), bounds[name], strict=True)
-        }
+        return percentile_bounds(_ratios(resampled_sums(self.totals)))
 
 
 def scored_rows(fleet: Fleet, rows: Array) -> Array:

@@ -89,7 +89,10 @@ def unit_totals(scores: pd.DataFrame) -> pd.DataFrame:
 
 def resampled(totals: pd.DataFrame, counts: Array) -> pd.DataFrame:
     """The headline metrics when each unit is taken `counts` (resamples, U) times."""
-    sums = pd.DataFrame(counts @ totals.to_numpy(), columns=totals.columns)
+    return _headline(pd.DataFrame(counts @ totals.to_numpy(), columns=totals.columns))
+
+
+def _headline(sums: pd.DataFrame) -> pd.DataFrame:
     means = sums.drop(columns="weight").div(sums["weight"], axis=0)
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
@@ -107,17 +110,20 @@ def bootstrap_counts(n_units: int, seed: int = 0) -> Array:
     )
 
 
-def confidence_intervals(scores: pd.DataFrame) -> Metrics:
-    """95% percentile bootstrap over units, since the rows of a unit err together."""
-    totals = unit_totals(scores)
-    if len(totals) < 2:
-        return {}
-    bounds = resampled(totals, bootstrap_counts(len(totals))).quantile([0.025, 0.975])
+def percentile_bounds(resamples: pd.DataFrame) -> Metrics:
+    """The 95% interval of each column that has one, as NAME_ci_low and NAME_ci_high."""
+    bounds = resamples.replace(np.inf, np.nan).quantile([0.025, 0.975]).dropna(axis=1)
     return {
         f"{name}_ci_{side}": float(value)
         for name in bounds
         for side, value in zip(("low", "high"), bounds[name], strict=True)
     }
+
+
+def confidence_intervals(scores: pd.DataFrame) -> Metrics:
+    """95% percentile bootstrap over units, since the rows of a unit err together."""
+    totals = unit_totals(scores)
+    return percentile_bounds(_headline(resampled_sums(totals))) if len(totals) > 1 else {}
 
 
 def by_band(scores: pd.DataFrame, column: str, span: float) -> dict[str, Metrics]:

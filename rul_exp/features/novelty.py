@@ -5,9 +5,11 @@ from numpy import ndarray as Array
 
 from rul_exp.parts import Fitted
 
+# The threshold is set out of fold, since a unit is always near a fit that it was part of.
 FOLDS = 5
 # Features are nearly collinear, and without this their least direction would decide.
 SHRINKAGE = 0.05
+# The share of the training units that are never flagged, at any row.
 UNITS_WITHIN = 0.95
 
 

@@ -24,6 +24,11 @@ def time_grid(longest: float) -> Array:
     return longest * np.concatenate([body[:-1], [1], tail])
 
 
+def hat_basis(points: Array, knots: Array) -> Array:
+    """(N, K) the weight of each knot when values at the knots are interpolated linearly."""
+    return np.column_stack([np.interp(points, knots, row) for row in np.eye(len(knots))])
+
+
 def cumulative_hazard(cdf: Array) -> Array:
     return -np.log1p(-np.minimum(cdf, 1 - LEAST_SURVIVAL))
 

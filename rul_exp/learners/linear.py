@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.forecast.curve import hat_basis
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import Cases
 from rul_exp.learners.regression import Regression, log_life, running
@@ -37,7 +38,7 @@ class Linear(Regression):
         self.ages_ = np.unique(np.quantile(cases.age, np.linspace(0, 0.95, self.landmarks) ** 1.5))
         y, least = log_life(cases.expected, setting), 0.02 * cases.x.std(axis=0) + 1e-6
         fits = []
-        for nearness in self._nearness(cases.age).T:
+        for nearness in hat_basis(cases.age, self.ages_).T:
             rows = (nearness > 0) | (np.arange(len(y)) % 20 == 0)
             weight = (cases.weight * (nearness + ELSEWHERE))[rows]
             weight /= weight.sum()
@@ -53,15 +54,12 @@ class Linear(Regression):
 
     def locations(self, x: Array, age: Array) -> Array:
         total = np.zeros((len(x), self.slopes_.shape[2]))
-        for k, nearness in enumerate(self._nearness(age).T):
+        for k, nearness in enumerate(hat_basis(age, self.ages_).T):
             rows, used = np.flatnonzero(nearness), np.flatnonzero(self.slopes_[k].any(axis=1))
             z = (x[np.ix_(rows, used)] - self.mean_[k, used]) / self.scale_[k, used]
             line = z.clip(-FARTHEST, FARTHEST) @ self.slopes_[k, used] + self.level_[k]
             total[rows] += nearness[rows, None] * line
         return total
-
-    def _nearness(self, age: Array) -> Array:
-        return np.column_stack([np.interp(age, self.ages_, row) for row in np.eye(len(self.ages_))])
 
 
 def _lasso(gram: Array, moments: Array, penalty: float) -> Array:

@@ -6,7 +6,7 @@ from numpy import ndarray as Array
 from torch import Tensor
 
 from rul_exp.forecast import Forecast, SurvivalCurve
-from rul_exp.forecast.curve import BODY_KNOTS, time_grid
+from rul_exp.forecast.curve import BODY_KNOTS, hat_basis, time_grid
 from rul_exp.losses.base import LifeScale, Loss, Targets, guarded_exp
 from rul_exp.parts import Count
 
@@ -27,7 +27,7 @@ class Hazard(Loss):
         super().__init__(life)
         self.times, self.n_outputs = time_grid(min(life.cap, 2 * life.span)), pieces + 1
         intervals, places = np.arange(len(self.times) - 1), np.linspace(0, BODY_KNOTS, pieces + 1)
-        basis = np.array([np.interp(intervals, places, row) for row in np.eye(pieces + 1)])
+        basis = hat_basis(intervals, places).T.copy()
         self.register_buffer("knots", torch.tensor(self.times).float(), persistent=False)
         self.register_buffer("basis", torch.tensor(basis).float(), persistent=False)
 

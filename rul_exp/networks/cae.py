@@ -8,7 +8,9 @@ from rul_exp.networks.base import Autoencoder
 from rul_exp.networks.lstm import Lstm, Widths
 from rul_exp.parts import Count, Fraction
 
+# Channels, as in table 2.
 WIDTH = 16
+# Health values lie in (0, 1). Stretched, they have about the spread of a z-score for the LSTM.
 STRETCH = 8
 
 

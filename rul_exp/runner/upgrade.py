@@ -25,7 +25,7 @@ def with_earlier_defaults(config: dict[str, Any], record: Record, folder: Path) 
         earlier.versions.get("rul-exp") == record.versions["rul-exp"]
         or (earlier.status == "FINISHED" and not config["skip_finished"])
         or _typed(earlier) != _typed(record)
-        or any(earlier.params.get(group) != record.params.get(group) for group in GROUPS)
+        or any(record.params.get(g) not in (None, earlier.params.get(g)) for g in GROUPS)
     ):
         return config
     now, then = record.decisive_params(), earlier.decisive_params()

@@ -11,6 +11,7 @@ from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.forecast import Distribution
 
+# Points in each kind of curve: smooth at a card's size, and few enough to keep the page small.
 FORECASTS, RISKS, READINGS = 30, 33, 80
 
 

@@ -20,6 +20,7 @@ from rul_exp.errors import UsageError
 
 # Units with charts: the urgent ones up to the most, at about 4 kB each, and then the next.
 LEAST_CARDS, MOST_CARDS = 100, 1000
+# Units named in the opening, which should fit a phone's screen.
 LISTED = 10
 # A caveat that this share of a fleet has is said once, and not on each row of the table.
 COMMON = 0.9

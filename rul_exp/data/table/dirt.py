@@ -15,6 +15,7 @@ TOTAL = (
 )
 TOTALS = "total rows left out"
 STATISTIC = r"(?i)min(imum)?|max(imum)?|count|median|std|stdev"
+# The rows looked at, at each end of a file: enough for a block of statistics and some data.
 EDGE = 8
 
 

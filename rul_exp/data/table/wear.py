@@ -16,6 +16,7 @@ from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
+# Readings that vote on whether one is a spike. Two spikes among them are still outvoted.
 WINDOW = 5
 # A step this many times the neighbouring ones is a spike.
 SPIKE = 5
