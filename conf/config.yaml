@@ -9,6 +9,7 @@ defaults:
   - calibrator: none
   - ood: null
   - model: blend
+  - optional model@uncertainty: ${model}/uncertainty/${uncertainty}
   - experiment: null
   # An experiment's values for one option. Written in the experiment itself, they would stay
   # behind when that option is swapped for another.

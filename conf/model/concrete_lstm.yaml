@@ -15,10 +15,12 @@ model:
   length_scale: 0.1
   temperature: 0.1
   logit_pace: 10.0  # how many times faster than a weight the logit of a rate learns
+  forget_bias: 1.0  # with 0, twice the epochs give a larger validation error
 fit:
   batch_size: 100
   lr: 0.01
   schedule: cosine
   clip_norm: 1.0
+  bf16: true
 trainer:
-  max_epochs: 15
+  max_epochs: 8

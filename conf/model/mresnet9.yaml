@@ -10,7 +10,7 @@ model:
   _target_: rul_exp.networks.MResNet9
   window: 30
   dropout: 0.2
-  kaiming: false  # start the convolutions as the authors do, and not as torch does
+  kaiming: true  # start the convolutions as the authors do; false for the default of torch
 fit:
   weight_decay: 1.0e-5
   schedule: cosine

@@ -61,6 +61,8 @@ class ConcreteLstm(Network):
 
     A mask multiplies the columns of the weights, W = M diag(z) (eq. 5). That equals masking the
     inputs and the recurrent state with one z at every step, and lets the fused kernel run.
+    `forget_bias` is added to the forget gates at the start, so that early gradients reach far
+    back in the window (Jozefowicz, Zaremba and Sutskever, 2015).
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class ConcreteLstm(Network):
         length_scale: Positive = 0.1,
         temperature: Positive = 0.1,
         logit_pace: Positive = LOGIT_PACE,
+        forget_bias: float = 0.0,
     ) -> None:
         super().__init__(window)
         self.lstm = nn.LSTM(n_inputs, hidden, layers, batch_first=True)
@@ -84,6 +87,8 @@ class ConcreteLstm(Network):
             for _ in range(layers + 1)
         )
         self.length_scale = length_scale
+        for _, _, bias, _ in self._layers():
+            bias.data[hidden : 2 * hidden] += forget_bias
 
     def forward(self, windows: Tensor) -> Tensor:
         weights = []

@@ -123,7 +123,7 @@ class Learner(pl.LightningModule):
         self.task.place(self.device)
         recurrent = any(isinstance(layer, torch.nn.RNNBase) for layer in self.modules())
         if self.device.type == "cuda" and recurrent and getattr(self.task, "bf16", False):
-            log.warning("fit.bf16 is ignored: cuDNN would run the LSTM in fp16, which underflows.")
+            log.info("fit.bf16 is ignored: cuDNN would run the LSTM in fp16, which underflows.")
             vars(self.task)["bf16"] = False
         self.parent = os.getppid() if torch.multiprocessing.parent_process() else None
         self.bar = tqdm(

@@ -134,6 +134,11 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
         )
     assert plan("experiment=lin_li", "data=fd003").cap == np.inf
     assert plan("model=concrete_lstm", "data=fd003").cap == 125
+    assert config("model=concrete_lstm")["uncertainty"]["samples"] == 20
+    assert "samples" not in config("model=concrete_lstm", "uncertainty=ensemble")["uncertainty"]
+    paper = config("experiment=lin_li")
+    assert (paper["uncertainty"]["samples"], paper["model"]["hidden"]) == (50, 64)
+    check_parts(plan("experiment=lin_li", "model=lstm"))
     assert config("experiment=zhao_gaussian_wide")["loss"]["decay"] == 1e-5
     assert "decay" not in config("experiment=zhao_gaussian_wide", "loss=mse")["loss"]
     assert config("experiment=srinivasan_ood")["uncertainty"]["members"] == 15

@@ -201,3 +201,13 @@ def test_draws_side_by_side_equal_draws_in_turn(model):
     finally:
         torch.set_num_threads(1)
     assert len(threads) == 2 and threading.get_ident() not in threads
+
+
+def test_a_forget_bias_lets_the_first_row_of_a_window_be_felt():
+    def reach(forget_bias):
+        torch.manual_seed(0)
+        x = torch.rand(8, 30, 4, requires_grad=True)
+        ConcreteLstm(4, 1, layers=1, forget_bias=forget_bias).eval()(x).sum().backward()
+        return x.grad[:, 0].norm() / x.grad[:, -1].norm()
+
+    assert reach(1.0) > 100 * reach(0.0)

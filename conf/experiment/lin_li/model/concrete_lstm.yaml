@@ -1,3 +1,4 @@
 # @package model
 window: 50
 hidden: 64
+forget_bias: 0.0

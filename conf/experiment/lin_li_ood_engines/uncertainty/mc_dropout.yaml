@@ -1,0 +1,2 @@
+# @package uncertainty
+samples: 50

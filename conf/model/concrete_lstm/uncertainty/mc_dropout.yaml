@@ -1,0 +1,2 @@
+# @package uncertainty
+samples: 20  # on validation engines, 200 give the same error and coverage
