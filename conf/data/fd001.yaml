@@ -2,6 +2,7 @@
 _target_: rul_exp.data.cmapss.Cmapss
 subset: FD001
 cap: 125
+needs_label_scale: false  # for experiment=lin_li: its LSTM can reach these lives in plain cycles
 mirrors: null  # download addresses; null for RUL_EXP_CMAPSS_MIRRORS, or else the public ones
 channel_sets:
   zhao: &fourteen

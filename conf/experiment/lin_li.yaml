@@ -14,7 +14,7 @@ fit:
   lr: 0.001
   schedule: constant
   keep: average
-  scale_labels: false
+  scale_labels: ${oc.select:data.needs_label_scale,true}  # the paper scales only its inputs
   bf16: true
 trainer:
   max_epochs: 50

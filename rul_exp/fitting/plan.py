@@ -18,7 +18,9 @@ PARTS = ("features", "model", "loss", "uncertainty", "calibrator")
 SECTIONS = ("data", "fit", "trainer", "maintenance", "ood", "tracking", "blend")
 SETTINGS = ("seed", "objective", "threads", "skip_finished")
 # Keys under `data` that every source shares, and that are not passed to it.
-PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "split_seed", "channel_sets")
+PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "split_seed")
+# Likewise, for other config files to refer to.
+REFERENCES = ("channel_sets", "needs_label_scale")
 
 
 @dataclass(frozen=True)
@@ -79,5 +81,5 @@ class Plan:
 
 
 def _source(key: str, spec: Spec) -> Source:
-    options = {name: value for name, value in spec.items() if name not in PROTOCOL}
+    options = {name: value for name, value in spec.items() if name not in PROTOCOL + REFERENCES}
     return build(key, options, Source)  # type: ignore[type-abstract]
