@@ -51,7 +51,9 @@ class Gaussian(Loss):
         mu, sigma = parameters.unbind(dim=1)
         z = (targets.rul - mu) / sigma
         exact = targets.exact if self.censor_at_cap else targets.known
-        nll = torch.where(exact, z**2 / 2 + (sigma / self.life.unit).log(), -log_normal_cdf(-z))
+        nll = z**2 / 2 + (sigma / self.life.unit).log()
+        if not exact.all():
+            nll = torch.where(exact, nll, -log_normal_cdf(-z))
         return nll + self.decay * sigma**4 if self.decay else nll
 
     def forecast(self, draws: Array) -> Forecast:

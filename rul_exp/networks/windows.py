@@ -18,7 +18,9 @@ class Windows:
 
     @classmethod
     def of(cls, fleet: Fleet, features: Array) -> "Windows":
-        return cls(torch.as_tensor(features), torch.as_tensor(fleet.first_rows[fleet.unit_of_row]))
+        # pandas keeps columns together, and gathering rows from those is ten times slower.
+        rows = torch.as_tensor(features).contiguous()
+        return cls(rows, torch.as_tensor(fleet.first_rows[fleet.unit_of_row]))
 
     def to(self, device: torch.device) -> "Windows":
         return replace(self, features=self.features.to(device), start=self.start.to(device))

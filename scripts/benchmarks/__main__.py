@@ -55,6 +55,7 @@ def compare(name: str, rounds: int) -> Row:
         "plain, s": round(plain, 2),
         "rul-exp, s": round(ours, 2),
         "ratio": round(plain / ours, 2),
+        "first round": round(trials[0][0][0] / trials[0][1][0], 2),
         "plain, peak MB": round(plain_peak),
         "rul-exp, peak MB": round(our_peak),
     }

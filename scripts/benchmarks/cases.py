@@ -24,6 +24,9 @@ from rul_exp.training.trainer import MemberTrainer
 
 Work = Callable[[], object]
 
+# The width and the precision of the plain network.
+LIN_LI = "experiment=lin_li model.hidden=32 fit.bf16=false"
+
 
 class Setup:
     """One experiment's data, in the form that each side reads."""
@@ -85,12 +88,12 @@ def mresnet9(bf16: bool) -> tuple[Work, Work]:
 
 
 def concrete_training() -> tuple[Work, Work]:
-    setup = Setup("experiment=lin_li model.window=30 trainer.max_epochs=2")
+    setup = Setup(f"{LIN_LI} model.window=30 trainer.max_epochs=2")
     return lambda: setup.train_plain(plain.CellLoopLstm, plain.gaussian), setup.train
 
 
 def mc_prediction() -> tuple[Work, Work]:
-    setup, draws = Setup("experiment=lin_li model.window=30"), 5
+    setup, draws = Setup(f"{LIN_LI} model.window=30"), 5
     network, seeds = plain.CellLoopLstm(setup.n_inputs), np.arange(draws).tolist()
     return (
         lambda: plain.sample(network, setup.dataset, setup.plan.fit.batch_size, draws),
@@ -106,7 +109,7 @@ def ensemble() -> tuple[Work, Work]:
 
 
 def lightning() -> tuple[Work, Work]:
-    setup = Setup("experiment=lin_li trainer.max_epochs=2")
+    setup = Setup(f"{LIN_LI} trainer.max_epochs=2")
     return setup.train_bare, setup.train
 
 

@@ -16,12 +16,15 @@ from rul_exp.data.demo import Demo
 from rul_exp.data.source import data_folder
 
 Row = dict[str, object]
+CONCRETE = "model=concrete_lstm data=fd003"
+ITS_SETTINGS = "trainer.max_epochs=15 uncertainty.samples=50 fit.bf16=false"
 # Each with its number of rounds, of which the best counts.
 COMPARED = [
     ("default", "data=fd004", 2),
     ("default, one core busy", "data=fd004", 1),
     ("its network", "model=history_mlp data=fd004", 2),
-    ("Lin and Li", "model=concrete_lstm data=fd003", 1),
+    ("Lin and Li", CONCRETE, 1),
+    ("the same, with the release's settings", f"{CONCRETE} {ITS_SETTINGS}", 1),
 ]
 
 
