@@ -137,7 +137,7 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
     assert config("model=concrete_lstm")["uncertainty"]["samples"] == 20
     assert "samples" not in config("model=concrete_lstm", "uncertainty=ensemble")["uncertainty"]
     for data, scaled in [("fd004", False), ("battery", True), ("demo", True)]:
-        assert plan("experiment=lin_li_vae", f"data={data}").fit.scale_labels is scaled
+        assert plan("experiment=lin_li", f"data={data}").fit.scale_labels is scaled
     paper = config("experiment=lin_li")
     assert (paper["uncertainty"]["samples"], paper["model"]["hidden"]) == (50, 64)
     check_parts(plan("experiment=lin_li", "model=lstm"))
