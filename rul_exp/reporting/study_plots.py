@@ -72,11 +72,16 @@ def ood_densities(path: Path, probes: dict[str, Probe]) -> None:
                 values = {name: np.log10(v + 1e-6) / 2 for name, v in values.items()}
             low, high = np.quantile(np.concatenate(list(values.values())), [0.001, 0.999])
             grid = np.linspace(low, high + 1e-6, 60)
+            peaks = []
             for name, sample in values.items():
                 if split == "var" or not np.ptp(sample) > 1e-9:
-                    axes.hist(sample, grid, density=True, histtype="step", label=name)
+                    density = axes.hist(sample, grid, density=True, histtype="step", label=name)[0]
                 else:
-                    axes.plot(grid, gaussian_kde(sample)(grid), label=name)
+                    density = gaussian_kde(sample)(grid)
+                    axes.plot(grid, density, label=name)
+                peaks.append(np.nan_to_num(density).max())
+            # One fleet's spike would flatten the others.
+            axes.set_ylim(0, min(1.05 * max(peaks), 2.5 * np.median(peaks)) or None)
             label = "log10 of standard deviation" if split == "var" else "entropy"
             axes.set(xlabel=f"{kind.capitalize()}: {label}", ylabel="Density")
         panels[0].legend(fontsize=7)
@@ -94,7 +99,7 @@ def ood_embedding(path: Path, probes: dict[str, Probe]) -> None:
         for name, group in zip(probes, groups, strict=True):
             axes.plot(*group.T, ".", markersize=3, alpha=0.6, label=name)
         axes.set(title="t-SNE of the model's inputs", xticks=[], yticks=[])
-        axes.legend(markerscale=3)
+        axes.legend(markerscale=3, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=7)
 
 
 def maintenance(path: Path, policies: pd.DataFrame, time_unit: str) -> None:

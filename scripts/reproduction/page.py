@@ -13,7 +13,7 @@ from rul_exp import __version__
 from rul_exp.reporting.page import markdown, number
 
 # Whether a larger (1) or a smaller (-1) value is the worse, for the metrics that compare.
-WORSE = {"rmse": 1, "mae": 1, "score": 1, "pinaw": 1, "nmpiw": 1, "picp": -1}
+WORSE = {"rmse": 1, "mae": 1, "mape": 1, "score": 1, "pinaw": 1, "nmpiw": 1, "picp": -1}
 
 INTRODUCTION = """\
 # Results
@@ -25,8 +25,8 @@ cell is their mean ± standard deviation; the long runs have one seed. With 100 
 RMSE carries about ±1 of sampling noise.
 
 ‡ marks a row that was measured with an earlier release, at or before the commit shown, and not run
-again. Since release 0.1 a calibrated forecast has its own mean and longer tails, so the errors of
-calibrated models would now differ.
+again. Since release 0.1 a calibrated forecast has its own mean and longer tails, and MResNet9 has
+its authors' initial weights, so those rows would now differ.
 
 `scripts/reproduce NAME` repeats one sweep, and `--help` lists the names. A sweep that is
 interrupted resumes when it is started again.

@@ -1,36 +1,43 @@
 """The sweeps to run, and the tables that the results page makes of them."""
 
+import json
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 ENGINES = "fd001,fd002,fd003,fd004"
 FIVE_SEEDS = "seed=0,1,2,3,4"
+TEN_SEEDS = f"{FIVE_SEEDS},5,6,7,8,9"
 LYU = "experiment=lyu data=fd001"
 SMALL = "model.hidden=[32] trainer.max_epochs=20"
 LIN_LI = "experiment=lin_li data=fd001"
-# The units that would calibrate join those that validate, so the training units stay the same.
 TUNING = "calibrator=none uncertainty=none data.val_fraction=0.3"
 
 SWEEPS = {
     "default": f"model=blend data={ENGINES} {FIVE_SEEDS}",
     "network": f"model=history_mlp data={ENGINES} {FIVE_SEEDS}",
-    "default_battery": f"model=blend,history_mlp,boosted_trees,age_only data=battery {FIVE_SEEDS}",
+    "default_battery": f"model=blend,history_mlp,boosted_trees,age_only data=battery {TEN_SEEDS}",
     "default_wiener": "model=blend data=wiener",
     "default_uncapped": f"model=blend data={ENGINES} data.cap=null",
     "common": "model=concrete_lstm,dropout_lstm,lstm,vae_lstm,mresnet9,ensemble_lstm,cae_lstm,"
     "ig_lstm,svr,css_lube data=fd001",
     "baselines": "model=boosted_trees,survival_forest,age_only data=fd001",
-    "lin_li": "experiment=lin_li data=fd002,fd003,fd004",
-    "lin_li_battery": "experiment=lin_li data=battery seed=0,1,2",
+    "lin_li": f"experiment=lin_li data={ENGINES}",
+    "lin_li_battery": f"experiment=lin_li data=battery model.hidden=32 {TEN_SEEDS}",
     "lin_li_baselines": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic,"
     "lin_li_vae data=fd001",
-    "lin_li_window": f"{LIN_LI} fit.keep=best model.window=30,50,100 {TUNING}",
-    "lin_li_width": f"{LIN_LI} fit.keep=best model.window=30 model.hidden=64 {TUNING}",
-    "lin_li_average": f"{LIN_LI} fit.keep=average model.window=50 {TUNING}",
+    "lin_li_labels": f"{LIN_LI} fit.scale_labels=true,false model.hidden=32,64 {TUNING}",
+    "lin_li_window": f"{LIN_LI} model.window=30 {TUNING}",
+    "lin_li_pace": f"{LIN_LI} model.logit_pace=1 {TUNING}",
+    "lin_li_labels_fd003": f"experiment=lin_li data=fd003 fit.scale_labels=true,false {TUNING}",
+    "lin_li_baselines_labels": "experiment=lin_li_lstm,lin_li_heteroscedastic,lin_li_homoscedastic "
+    "data=fd001 fit.scale_labels=false",
+    "lin_li_fine_tuning": f"{LIN_LI} fit.fine_tuning_lr=0.01",
     "lin_li_ood_engines": "experiment=lin_li_ood_engines data=fd001",
     "lin_li_ood_battery": "experiment=lin_li_ood_battery data=battery",
     "zhao": "experiment=zhao_quantile,zhao_point,zhao_gaussian,zhao_gaussian_wide data=fd003,fd001",
+    "zhao_start": "experiment=zhao_quantile data=fd003 model.kaiming=false,true "
+    "data.val_fraction=0.2",
     "srinivasan": "experiment=srinivasan_ood data=fd001",
     "lyu": "experiment=lyu data=fd001,fd003",
     "lyu_large": "experiment=lyu data=fd002,fd004 fit.patience=30",
@@ -58,8 +65,12 @@ def jobs(sweep: str) -> list[Job]:
 def job_of(sweep: str, params: dict[str, Any]) -> Job:
     """The row of the run that has these config values."""
     method, data, *others = _swept(sweep)
-    changes = (f"{key}={'null' if params[key] is None else params[key]}" for key in others)
+    changes = (f"{key}={_as_typed(params[key])}" for key in others)
     return Job(params[method], params[data], " ".join(changes))
+
+
+def _as_typed(value: Any) -> str:
+    return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
 
 
 def _swept(sweep: str) -> dict[str, list[str]]:
@@ -86,11 +97,11 @@ TABLES = [
         f"val/rmse {COMMON} test_uncapped/rmse",
     ),
     Table(
-        "The default model on other fleets",
-        "No cap; every row of every test unit. Each seed draws other test cells. `wiener` is "
-        "simulated, and `exact` is its true predictive law.",
-        ("default_battery", "default_wiener"),
-        "test/rmse exact/rmse test/crps exact/crps test/picp_90 test/width_90",
+        "Battery cells, and a known law",
+        "No cap; every row of every test unit. Each seed draws other test cells, the same for each "
+        "method. `wiener` is simulated, and `exact` is its true predictive law.",
+        ("default_battery", "lin_li_battery", "default_wiener"),
+        "test/rmse exact/rmse test/mae test/mape test/crps exact/crps test/picp_90 test/width_90",
     ),
     Table(
         "Every other model under the common protocol",
@@ -100,33 +111,47 @@ TABLES = [
         COMMON,
     ),
     Table(
-        "Lin and Li: accuracy",
-        "Labels are not capped. Engines are scored at their last row, cells at every row. "
-        "`lin_li_ood_engines` is `lin_li` plus the study further down. The last four rows are the "
-        "default model under the same protocol.",
-        ("lin_li_ood_engines", "lin_li", "lin_li_battery", "lin_li_baselines", "default_uncapped"),
-        "test/rmse test/mae test/bias test/rmse_median test/picp_90",
+        "Lin and Li: accuracy on engines",
+        "Labels are not capped, and each engine is scored at its last row. The method and its "
+        "baselines train on the same 80% of the engines. `uncalibrated/rmse` is that of the "
+        "network's own mean. The last four rows are the default model under the same protocol.",
+        ("lin_li", "lin_li_baselines", "default_uncapped"),
+        "test/rmse uncalibrated/rmse test/mae test/mape test/score test/bias test/picp_90",
     ),
     Table(
         "Lin and Li: the settings that the paper leaves open",
-        "Every row of 30 validation engines, without dropout draws. The width is 32 unless stated. "
-        "`fit.keep=best` chooses its epoch on these same engines, which flatters it.",
-        ("lin_li_window", "lin_li_width", "lin_li_average"),
-        "val/rmse val/mae val/crps val/nll",
+        "30 validation engines, without dropout draws or calibration. `val/in_range` is their rows "
+        "with 10 to 150 cycles left, like the test engines. Unless stated, labels are not scaled, "
+        "the width is 64, the window 50 and the pace 10. The last figure is the first layer's "
+        "learned dropout rate.",
+        ("lin_li_labels", "lin_li_window", "lin_li_pace", "lin_li_labels_fd003"),
+        "val/in_range/rmse val/in_range/bias val/rmse val/bias fitted/dropout/lstm_1",
+    ),
+    Table(
+        "Lin and Li: three baselines in plain cycles",
+        "20 validation engines. An `r2` of 0 is that of a constant.",
+        ("lin_li_baselines_labels",),
+        "val/in_range/rmse val/rmse val/r2",
     ),
     Table(
         "Lin and Li: calibration",
         "ECE is a sum over 19 levels here. The paper does not give its number of levels, so only "
         "the change from before to after compares.",
-        ("lin_li_ood_engines", "lin_li", "lin_li_battery"),
+        ("lin_li", "lin_li_fine_tuning", "lin_li_battery"),
         "uncalibrated/ece test/ece test/cv test/sharpness "
-        "calibration/lambda_p calibration/lambda_a",
+        "calibration/lambda_p calibration/lambda_a val/in_range/rmse val/crps",
     ),
     Table(
         "Zhao et al.",
         "Cap 125, all training units, the final epoch. The paper averages its last ten epochs.",
         ("zhao",),
         "test/rmse test/score test/rmse_median test/pinball_10 test/pinball_90 test/picp_90",
+    ),
+    Table(
+        "Zhao et al.: how the weights start",
+        "Every row of 20 validation engines.",
+        ("zhao_start",),
+        "val/rmse val/rmse_median val/crps",
     ),
     Table(
         "Srinivasan et al.",
@@ -158,9 +183,11 @@ TABLES = [
     Table(
         "Out of distribution",
         "AUROC of epistemic variance or entropy, another fleet against the model's own test units. "
-        "The papers show plots and give no figure.",
+        "The papers show plots and give no figure. `own_scale` fleets are scaled by FD003's "
+        "training engines, and `no_fan_fault` is the control.",
         ("srinivasan", "lin_li_ood_engines", "lin_li_ood_battery"),
         "ood/fd002/auroc ood/fd002/auroc_entropy ood/fd003/auroc ood/fd003/auroc_entropy "
-        "ood/fan_fault/auroc ood/other_cells/auroc",
+        "ood/fan_fault/auroc ood/fan_fault_own_scale/auroc ood/no_fan_fault_own_scale/auroc "
+        "ood/other_cells/auroc",
     ),
 ]
