@@ -7,6 +7,14 @@ from rul_exp.interrupts import uninterrupted
 from rul_exp.tracking import Run, Store
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c():
+    """A shell starts a background job with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_a_signal_inside_a_write_lets_it_finish_and_leaves_the_store_usable(store):
     opened = Store()
     run, sent = Run(opened.uri, opened.open_parent("rul-exp", "run", None)), []
