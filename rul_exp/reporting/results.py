@@ -59,7 +59,7 @@ def _draw(
     curves: dict[str, Curve],
     clerk: Clerk,
 ) -> list[Path]:
-    """A plot that does not apply to this run writes no file. The clerk draws those of a table."""
+    """A plot that does not apply to this run writes no file. The clerk draws about half."""
     from rul_exp.reporting import forecast_plots, study_plots
 
     unit, paths = predictor.schema.time_unit, []
@@ -81,7 +81,7 @@ def _draw(
         forecast_plots.reliability_plot(at("reliability"), result)
         hand_over(forecast_plots.uncertainty_parts, "uncertainty", every_row)
     if result.prognostics is not None and len(result.prognostics):
-        hand_over(forecast_plots.alpha_lambda, "alpha_lambda", result.prognostics)
+        forecast_plots.alpha_lambda(at("alpha_lambda"), result.prognostics, unit)
     if result.policies is not None:
         study_plots.maintenance(at("maintenance"), result.policies, unit)
     study_plots.training_curves(at("training"), curves)

@@ -1,6 +1,7 @@
 """Process-wide settings that make small networks faster on a CPU."""
 
 import ctypes
+import gc
 import platform
 
 import torch
@@ -18,6 +19,8 @@ def tune_process() -> None:
     # On a GPU, cuDNN would round to TF32's 10 bits, and so differ from the CPU in the third digit.
     torch.backends.cudnn.allow_tf32 = False
     torch.set_flush_denormal(True)
+    # As in `cli.main`, for workers: they import Lightning too.
+    gc.set_threshold(100_000)
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(M_MMAP_THRESHOLD, 128 << 20)
