@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -215,7 +215,9 @@ def _own_scale(name: str, other: Dataset, plan: Plan, ours: Features) -> Feature
     """The same features, fitted to the other fleet's training units."""
     if len(other.train):
         theirs = plan.recipe.make_features()
-        theirs.fit(other.train)
+        # A channel that varies only in the other fleet has no place among the model's inputs.
+        read = np.isin(other.train.channels, ours.channels_)
+        theirs.fit(replace(other.train, values=other.train.values * read))
         one = other.test.select(np.arange(1))
         same_shape = theirs.transform(one).shape == ours.transform(one).shape
         if same_shape and theirs.signals == ours.signals:

@@ -177,6 +177,15 @@ def test_a_fleet_that_differs_only_in_its_scale_is_familiar_on_its_own():
         prepare("+data@ood.all=demo", "ood.all.test_fraction=1", "+ood.all.own_scale=true", *TINY)
 
 
+def test_own_scale_leaves_out_a_channel_that_varies_only_in_the_other_fleet(real_data):
+    study = ["data=fd001", "ood=fd003", "+ood.fd003.own_scale=true"]
+    experiment = prepare("model=history_mlp", *study)
+    ours, theirs = experiment.features, experiment.other_features["fd003"]
+    assert np.ptp(experiment.other_fleets["fd003"].readings(["sensor_10"])) > 0
+    assert theirs.channels_ == ours.channels_ and "sensor_10" not in ours.channels_
+    assert not np.allclose(theirs.scale_, ours.scale_, rtol=0.1)
+
+
 def test_validation_units_can_calibrate_too():
     options = ["model=concrete_lstm", "data.val_fraction=0.2", "data.calibration_fraction=null"]
     shared, plain = prepare(*options).split, prepare(*options, "calibrator=none").split
