@@ -70,9 +70,26 @@ class Steps:
 
     points: Array
     survival: Array
+    slack: float = 0.0  #: a value this near to a point is at it
 
     def at(self, value: Array) -> Array:
-        return np.append(1.0, self.survival)[np.searchsorted(self.points, value, "right")]
+        passed = np.searchsorted(self.points - self.slack, value, "right")
+        return np.append(1.0, self.survival)[passed]
 
     def before(self, value: Array) -> Array:
-        return np.append(1.0, self.survival)[np.searchsorted(self.points, value, "left")]
+        passed = np.searchsorted(self.points + self.slack, value, "left")
+        return np.append(1.0, self.survival)[passed]
+
+
+def reverse_kaplan_meier(values: Array, exact: Array, slack: float = 0.0) -> Steps:
+    """G(t) = prod_{u <= t} (1 - censored(u) / (at_risk(u) - events(u))): not yet censored.
+
+    At a tie the events come first, so they are not at risk of being censored then. Only so does
+    S(t) G(t) equal the share of the values above t. Values within `slack` of each other are tied.
+    """
+    order = np.argsort(values)
+    first = np.flatnonzero(np.diff(values[order], prepend=-np.inf) > slack)
+    lost = np.add.reduceat(1.0 * ~exact[order], first)
+    later = len(values) - np.append(first, len(values))[1:]
+    points, later, lost = values[order][first][lost > 0], later[lost > 0], lost[lost > 0]
+    return Steps(points, np.cumprod(later / (later + lost)), slack)
