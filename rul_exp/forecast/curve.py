@@ -34,7 +34,7 @@ def cumulative_hazard(cdf: Array) -> Array:
 
 
 class SurvivalCurve(Distribution):
-    """S(r) = exp(-H(r)), with `hazard` (N, K) the values of H at `times` (K,), which start at 0.
+    """S(r) = exp(-H(r)), with `cumulative_hazard` (N, K) the values of H at `times` (K,), from 0.
 
     H is linear between the knots (a piecewise exponential law), and keeps its last slope beyond
     them. H(0) > 0 is an atom at 0: the chance that the life has ended at this very row.
@@ -44,7 +44,16 @@ class SurvivalCurve(Distribution):
 
     def __init__(self, times: Array, hazard: Array, cap: float, parts: Parts | None = None) -> None:
         super().__init__(cap, parts)
-        self.times, self.hazard = times, hazard
+        self.times, self.cumulative_hazard = times, hazard
+
+    @property
+    def hazard(self) -> Array:
+        """An alias of `cumulative_hazard`."""
+        return self.cumulative_hazard
+
+    @hazard.setter
+    def hazard(self, values: Array) -> None:
+        self.cumulative_hazard = values
 
     @classmethod
     def of(cls, forecast: Distribution, times: Array) -> "SurvivalCurve":
@@ -61,7 +70,7 @@ class SurvivalCurve(Distribution):
         return cls(times, hazard.T, forecast.cap, forecast.parts)
 
     def __len__(self) -> int:
-        return len(self.hazard)
+        return len(self.cumulative_hazard)
 
     def hazard_at(self, life: Array) -> Array:
         """H(life), (N,)."""
@@ -74,13 +83,13 @@ class SurvivalCurve(Distribution):
 
     def unclipped_quantile(self, level: float) -> Array:
         target = -np.log1p(-level)
-        k = np.clip((self.hazard < target).sum(axis=1) - 1, 0, len(self.times) - 2)
+        k = np.clip((self.cumulative_hazard < target).sum(axis=1) - 1, 0, len(self.times) - 2)
         start, rate = self._piece(k)
         return np.maximum(self.times[k] + (target - start) / rate, 0)
 
     def log_prob(self, life: Array) -> Array:
         """A life of 0 is scored by the density just after it, unless there is an atom."""
-        total, atom = self.hazard_at(life), -np.expm1(-self.hazard[:, 0])
+        total, atom = self.hazard_at(life), -np.expm1(-self.cumulative_hazard[:, 0])
         density = np.log(self._piece(self._interval(life))[1]) - total
         at_zero = np.log(np.where(atom > 0, atom, 1))
         return np.select([life >= self.cap, (life <= 0) & (atom > 0)], [-total, at_zero], density)
@@ -110,5 +119,8 @@ class SurvivalCurve(Distribution):
     def _piece(self, k: Array | int) -> tuple[Array, Array]:
         """H at the start of interval k, and the hazard rate within it, which is never 0."""
         rows = np.arange(len(self)) if np.ndim(k) else slice(None)
-        start, end = self.hazard[rows, k].astype(float), self.hazard[rows, k + 1]
+        start, end = (
+            self.cumulative_hazard[rows, k].astype(float),
+            self.cumulative_hazard[rows, k + 1],
+        )
         return start, np.maximum(end - start, 1e-12) / np.diff(self.times)[k]

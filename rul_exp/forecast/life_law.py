@@ -55,7 +55,7 @@ class LifeLaw:
         """The limit of a constant hazard that is known exactly."""
         return cls([1.0], [1e9], 10**9, mean)
 
-    def hazard(self, ages: Array, times: Array) -> Array:
+    def cumulative_hazard(self, ages: Array, times: Array) -> Array:
         """(N, K) the cumulative hazard from each of `ages` over each of `times`."""
         steps = np.round(np.log1p(np.maximum(ages, 0) / self.oldest * 1e4) / AGE_RESOLUTION)
         distinct, index = np.unique(steps, return_inverse=True)
@@ -66,3 +66,5 @@ class LifeLaw:
         ]
         hazard = np.maximum(np.log(len(self.shapes)) - logsumexp(log_survival, axis=0), 0)
         return (hazard * (times > 0)).astype(np.float32)[index]
+
+    hazard = cumulative_hazard
