@@ -51,7 +51,7 @@ class Source(ABC):
 def shuffled_units(fleet: Fleet, seed: int) -> Array:
     """A random order of the units in which failed and censored ones are evenly mixed.
 
-    Any run of it, and every k-th unit of it, is therefore a stratified sample. It depends on the
+    Any run of it is therefore a stratified sample, though every k-th unit is not. It depends on the
     units' names and not on their order in the file. The lives of a machine are adjacent.
     """
     place = np.argsort(shuffled_machines(fleet, seed))

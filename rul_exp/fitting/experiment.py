@@ -23,18 +23,15 @@ from rul_exp.calibration import CalibrationSet
 from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
-from rul_exp.data.labels import by_age
 from rul_exp.errors import UsageError
-from rul_exp.evaluation.censored import Reference
-from rul_exp.evaluation.channels import rank_channels
-from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
+from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.judged import Judged
-from rul_exp.evaluation.ood import Probe
 from rul_exp.features import Features, Novelty
+from rul_exp.fitting.assessment import assess, validation
 from rul_exp.fitting.background import beside
 from rul_exp.fitting.plan import Plan
 from rul_exp.fitting.soundness import check_data, check_parts
-from rul_exp.fitting.split import Split
+from rul_exp.fitting.split import MOST_HELD_OUT_ROWS, Split  # noqa: F401
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.losses import LifeScale
 from rul_exp.networks.windows import Windows
@@ -46,7 +43,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # More rows than these add time and no precision.
-MOST_HELD_OUT_ROWS = 200_000
 MOST_NOVELTY_ROWS = 50_000
 
 
@@ -168,47 +164,16 @@ class Experiment:
         )
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
-        raw, val = self.validation(predictor) if len(self.split.member_val[0]) else (None, None)
-        result = evaluate(predictor, self.dataset, val, self.plan.costs, {}, raw)
-        if self.other_fleets:
-            result.probes["training"] = Probe.of(
-                predictor, self.dataset.train.select(self.split.train)
-            )
-            add_other_fleets(result, predictor, self.other_fleets, self.other_features)
-        if val:
-            # Not the test units: people choose their channels by this.
-            fold = val.reference.which if val.reference else None
-            result.channels = rank_channels(predictor, val.fleet, fold)
-        return result
+        return assess(self, predictor)
 
     def validation(self, predictor: Predictor) -> tuple[Judged, Judged]:
-        """The uncalibrated and the finished forecast for the validation units, or out of fold."""
-        whole, split = self.dataset.train, self.split
-        fleet, fold = self._held_out_units(predictor, split.val)
-        others = [split.train] if fold is None else split.member_train
-        reference = Reference([by_age(whole.select(units)) for units in others], fold)
-        rows = np.arange(len(fleet.time))
-        raw, finished = predictor.stages(fleet, rows, fold=fold)
-        return (
-            Judged(fleet, rows, raw, reference=reference),
-            Judged(fleet, rows, finished, reference=reference),
-        )
+        return validation(self, predictor)
 
     def held_out(self, predictor: Predictor, units: Array) -> Judged:
         """The uncalibrated forecast for `units` or, under k-fold, the out-of-fold one."""
-        fleet, fold = self._held_out_units(predictor, units)
+        fleet, fold = self.split.held_out(self.dataset.train, units, bool(len(self.dataset.test)))
         draws = predictor.draws_by_fold(fleet, np.arange(len(fleet.time)), None, fold)
         return Judged.at_every_row(fleet, predictor.pool(draws))
-
-    def _held_out_units(self, predictor: Predictor, units: Array) -> tuple[Fleet, Array | None]:
-        """Enough of them, and under k-fold the fold of each."""
-        fleet, folded = self.dataset.train, predictor.uncertainty.out_of_fold
-        groups = self.split.member_val if folded else [units]
-        if len(self.dataset.test):
-            most = max(int(MOST_HELD_OUT_ROWS / fleet.lengths.mean()), 100) // len(groups) + 1
-            groups = [group[:most] for group in groups]
-        fold = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        return fleet.select(np.concatenate([np.sort(g) for g in groups])), fold if folded else None
 
 
 def _own_scale(name: str, other: Dataset, plan: Plan, ours: Features) -> Features:

@@ -10,6 +10,9 @@ from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
 from rul_exp.fitting.plan import Plan
 
+# More rows than these add time and no precision.
+MOST_HELD_OUT_ROWS = 200_000
+
 
 @dataclass(frozen=True)
 class Split:
@@ -23,6 +26,7 @@ class Split:
     calibration: Array
     member_train: list[Array]
     member_val: list[Array]
+    out_of_fold: bool = False
 
     @classmethod
     def of(cls, fleet: Fleet, plan: Plan) -> "Split":
@@ -56,18 +60,17 @@ class Split:
                 "calibration need a failed one. Add units, check data.unit and data.event, or try "
                 "model=blend uncertainty.folds=3 data.test_fraction=0."
             )
-        if uncertainty.out_of_fold and fleet.failed.sum() < 3 * uncertainty.members:
-            # Evenly spaced in the order, a few failures can all fall into one fold.
-            kept = kept[
-                np.argsort(~np.isin(kept, fleet.machine_of_unit[fleet.failed]), kind="stable")
-            ]
+        if uncertainty.out_of_fold:
+            # Folds are dealt in turn, so in this order each gets its share of the failures.
+            failures = np.bincount(fleet.machine_of_unit, fleet.failed)
+            kept = kept[np.argsort(-failures[kept], kind="stable")]
         drawn = uncertainty.training_units(kept, np.random.default_rng(plan.seed))
         member_train = [_lives(fleet, machines) for machines in drawn]
         member_val = [
             train[~np.isin(train, units)] if uncertainty.out_of_fold else val
             for units in member_train
         ]
-        return cls(train, val, calibration, member_train, member_val)
+        return cls(train, val, calibration, member_train, member_val, uncertainty.out_of_fold)
 
     def fold_of_unit(self) -> Array:
         """(U,) under k-fold, the member that leaves each unit out."""
@@ -75,6 +78,16 @@ class Split:
         for member, units in enumerate(self.member_val):
             fold[units] = member
         return fold
+
+    def held_out(self, fleet: Fleet, units: Array, sampled: bool) -> tuple[Fleet, Array | None]:
+        """`units`; or, under k-fold, all units and the fold of each. If `sampled`, only enough."""
+        groups = self.member_val if self.out_of_fold else [units]
+        if sampled:
+            most = max(int(MOST_HELD_OUT_ROWS / fleet.lengths.mean()), 100) // len(groups) + 1
+            groups = [group[:most] for group in groups]
+        fold = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+        chosen = fleet.select(np.concatenate([np.sort(group) for group in groups]))
+        return chosen, fold if self.out_of_fold else None
 
 
 def _lives(fleet: Fleet, machines: Array) -> Array:

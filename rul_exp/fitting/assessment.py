@@ -1,0 +1,47 @@
+"""Scoring a fitted Predictor on an experiment's validation and test units."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rul_exp.answering.predictor import Predictor
+from rul_exp.data.labels import by_age
+from rul_exp.evaluation.censored import Reference
+from rul_exp.evaluation.channels import rank_channels
+from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
+from rul_exp.evaluation.judged import Judged
+from rul_exp.evaluation.ood import Probe
+
+if TYPE_CHECKING:
+    from rul_exp.fitting.experiment import Experiment
+
+
+def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
+    raw, val = (
+        validation(experiment, predictor) if len(experiment.split.member_val[0]) else (None, None)
+    )
+    result = evaluate(predictor, experiment.dataset, val, experiment.plan.costs, {}, raw)
+    if experiment.other_fleets:
+        result.probes["training"] = Probe.of(
+            predictor, experiment.dataset.train.select(experiment.split.train)
+        )
+        add_other_fleets(result, predictor, experiment.other_fleets, experiment.other_features)
+    if val:
+        # Not the test units: people choose their channels by this.
+        fold = val.reference.which if val.reference else None
+        result.channels = rank_channels(predictor, val.fleet, fold)
+    return result
+
+
+def validation(experiment: "Experiment", predictor: Predictor) -> tuple[Judged, Judged]:
+    """The uncalibrated and the finished forecast for the validation units, or out of fold."""
+    whole, split = experiment.dataset.train, experiment.split
+    fleet, fold = split.held_out(whole, split.val, sampled=bool(len(experiment.dataset.test)))
+    others = [split.train] if fold is None else split.member_train
+    reference = Reference([by_age(whole.select(units)) for units in others], fold)
+    rows = np.arange(len(fleet.time))
+    raw, finished = predictor.stages(fleet, rows, fold=fold)
+    return (
+        Judged(fleet, rows, raw, reference=reference),
+        Judged(fleet, rows, finished, reference=reference),
+    )
