@@ -1,7 +1,7 @@
 """Fitted features, networks and calibrator as one map from a Fleet to a Forecast."""
 
 import logging
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,22 +12,20 @@ import torch
 from numpy import ndarray as Array
 
 import rul_exp
-from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
-from rul_exp.answering.caveats import Caveats
-from rul_exp.answering.costs import Costs, least_cost_time
+from rul_exp.answering.advice import Question
+from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
-from rul_exp.answering.reasons import Reasons
+from rul_exp.answering.outlook import Outlook, caveats_of, outlook, replace_within, warnings
 from rul_exp.blend import Blend
-from rul_exp.calibration import Calibrator, Conformal, Isotonic
+from rul_exp.calibration import Calibrator
 from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.table import Cells, fleet_like, read_like
-from rul_exp.errors import UsageError
 from rul_exp.features import Features, Novelty
 from rul_exp.forecast import Distribution, Forecast, Mixture
 from rul_exp.losses import LifeScale, Loss
-from rul_exp.networks import AgeOnly, Network
+from rul_exp.networks import Network
 from rul_exp.networks.member import Member
 from rul_exp.networks.windows import Windows
 from rul_exp.parts import Spec, build
@@ -63,19 +61,6 @@ class Recipe:
 
     def make_blend(self) -> Blend | None:
         return None if self.blend is None else build("blend", self.blend, Blend)
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The answer to a Question, and what it was made from."""
-
-    table: pd.DataFrame
-    #: With a row for the present of each unit that is known to have run on since its last one.
-    fleet: Fleet
-    #: At the rows of `table`, in the order of `fleet`.
-    forecast: Forecast
-    reasons: Reasons
-    costs: Costs | None
 
 
 @dataclass(repr=False)
@@ -173,63 +158,18 @@ class Predictor:
         return self.outlook(fleet, question).table
 
     def outlook(self, fleet: Fleet, question: Question) -> Outlook:
-        question.check(self.life.cap)
-        fleet = up_to_date(fleet, self.schema)
-        rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
-        features = self.features.transform(fleet)
-        forecast = self.stages(fleet, rows, features)[1]
-        check_kind(forecast, question)
-        for warning in self.warnings(question.levels()):
-            log.warning(warning)
-        novel = self.novelty.is_novel(features[rows])
-        caveats = self.caveats(fleet, rows, forecast, question, novel)
-        reasons = Reasons.of(self, fleet, None if question.every_row else forecast)
-        texts = np.full(len(rows), "", dtype=object)
-        texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
-        if isinstance(forecast, Distribution):
-            question = replace(question, costs=question.costs or self.costs)
-        times = self.replace_within(forecast, question.costs) if question.costs else None
-        table = advise(fleet, rows, forecast, novel, question, self.schema, caveats, texts, times)
-        return Outlook(table, fleet, forecast, reasons, question.costs)
+        return outlook(self, fleet, question)
 
     def replace_within(self, forecast: Forecast, costs: Costs) -> Array:
-        """(N,) the replacement time of least expected cost; inf where none pays."""
-        assert isinstance(forecast, Distribution)
-        if self.evidence is None or self.norms is None:
-            raise UsageError(
-                "This model was saved by rul-exp 0.1, and lacks the lives of its training fleet, "
-                "which costs are weighed against. Retrain it, or go by a risk instead."
-            )
-        return least_cost_time(forecast, costs, self.evidence, self.norms)
+        return replace_within(self, forecast, costs)
 
     def warnings(self, levels: list[float]) -> list[str]:
-        """What holds for every answer at these levels."""
-        found = [caveat for level in levels if (caveat := self.calibrator.caveat(level))]
-        recalibrated = isinstance(self.calibrator, Conformal | Isotonic)
-        if self.evidence is None and (recalibrated or isinstance(self.members[0].network, AgeOnly)):
-            found.append(
-                "This model was saved by rul-exp 0.1 and keeps its numbers. Its long lives are cut "
-                "short if units were still running, its probabilities can be 0 or 1, and its "
-                "rul_mean may lie outside its interval. Retrain it to mend that."
-            )
-        return found
+        return warnings(self, levels)
 
     def caveats(
         self, fleet: Fleet, rows: Array, forecast: Forecast, question: Question, novel: Array
     ) -> Array:
-        """(len(rows),) the `caveat` column."""
-        caveats = Caveats(fleet, rows, self.schema.time_unit)
-        if self.evidence is None:
-            caveats.of_history_in_format_1(self.features)
-        else:
-            caveats.of_history(self.evidence)
-            highest = 0.5 + question.level / 2
-            caveats.of_extrapolation(self.evidence, forecast, highest, question.horizon)
-        if self.blend:
-            used = self.blend.looks_used(fleet, rows)
-            caveats.add(used, "age unknown, and its first rows do not look new")
-        caveats.add(novel, "unlike the training fleet")
-        return caveats.texts
+        return caveats_of(self, fleet, rows, forecast, question, novel)
 
     def forecast(self, fleet: Fleet, rows: Array | None = None) -> Forecast:
         """The forecast at these rows (default: all)."""

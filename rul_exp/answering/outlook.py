@@ -1,0 +1,98 @@
+"""The answer to a planner's question: forecasts with their caveats, reasons and times to act."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+
+from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
+from rul_exp.answering.caveats import Caveats
+from rul_exp.answering.costs import Costs, least_cost_time
+from rul_exp.answering.reasons import Reasons
+from rul_exp.calibration import Conformal, Isotonic
+from rul_exp.data import Fleet
+from rul_exp.errors import UsageError
+from rul_exp.forecast import Distribution, Forecast
+from rul_exp.networks import AgeOnly
+
+if TYPE_CHECKING:
+    from rul_exp.answering.predictor import Predictor
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The answer to a Question, and what it was made from."""
+
+    table: pd.DataFrame
+    #: With a row for the present of each unit that is known to have run on since its last one.
+    fleet: Fleet
+    #: At the rows of `table`, in the order of `fleet`.
+    forecast: Forecast
+    reasons: Reasons
+    costs: Costs | None
+
+
+def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook:
+    question.check(predictor.life.cap)
+    fleet = up_to_date(fleet, predictor.schema)
+    rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
+    features = predictor.features.transform(fleet)
+    forecast = predictor.stages(fleet, rows, features)[1]
+    check_kind(forecast, question)
+    for warning in warnings(predictor, question.levels()):
+        log.warning(warning)
+    novel = predictor.novelty.is_novel(features[rows])
+    marks = caveats_of(predictor, fleet, rows, forecast, question, novel)
+    reasons = Reasons.of(predictor: "Predictor", fleet, None if question.every_row else forecast)
+    texts = np.full(len(rows), "", dtype=object)
+    texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
+    if isinstance(forecast, Distribution):
+        question = replace(question, costs=question.costs or predictor.costs)
+    times = replace_within(predictor, forecast, question.costs) if question.costs else None
+    table = advise(fleet, rows, forecast, novel, question, predictor.schema, marks, texts, times)
+    return Outlook(table, fleet, forecast, reasons, question.costs)
+
+def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> Array:
+    """(N,) the replacement time of least expected cost; inf where none pays."""
+    assert isinstance(forecast, Distribution)
+    if predictor.evidence is None or predictor.norms is None:
+        raise UsageError(
+            "This model was saved by rul-exp 0.1, and lacks the lives of its training fleet, "
+            "which costs are weighed against. Retrain it, or go by a risk instead."
+        )
+    return least_cost_time(forecast, costs, predictor.evidence, predictor.norms)
+
+def warnings(predictor, levels: list[float]) -> list[str]:
+    """What holds for every answer at these levels."""
+    found = [caveat for level in levels if (caveat := predictor.calibrator.caveat(level))]
+    recalibrated = isinstance(predictor.calibrator, Conformal | Isotonic)
+    if predictor.evidence is None and (recalibrated or isinstance(predictor.members[0].network, AgeOnly)):
+        found.append(
+            "This model was saved by rul-exp 0.1 and keeps its numbers. Its long lives are cut "
+            "short if units were still running, its probabilities can be 0 or 1, and its "
+            "rul_mean may lie outside its interval. Retrain it to mend that."
+        )
+    return found
+
+def caveats_of(
+    predictor: "Predictor", fleet: Fleet, rows: Array, forecast: Forecast, question: Question, novel: Array
+) -> Array:
+    """(len(rows),) the `caveat` column."""
+    caveats = Caveats(fleet, rows, predictor.schema.time_unit)
+    if predictor.evidence is None:
+        caveats.of_history_in_format_1(predictor.features)
+    else:
+        caveats.of_history(predictor.evidence)
+        highest = 0.5 + question.level / 2
+        caveats.of_extrapolation(predictor.evidence, forecast, highest, question.horizon)
+    if predictor.blend:
+        used = predictor.blend.looks_used(fleet, rows)
+        caveats.add(used, "age unknown, and its first rows do not look new")
+    caveats.add(novel, "unlike the training fleet")
+    return caveats.texts
+
