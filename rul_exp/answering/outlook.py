@@ -48,7 +48,7 @@ def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook
         log.warning(warning)
     novel = predictor.novelty.is_novel(features[rows])
     marks = caveats_of(predictor, fleet, rows, forecast, question, novel)
-    reasons = Reasons.of(predictor: "Predictor", fleet, None if question.every_row else forecast)
+    reasons = Reasons.of(predictor, fleet, None if question.every_row else forecast)
     texts = np.full(len(rows), "", dtype=object)
     texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
     if isinstance(forecast, Distribution):
@@ -56,6 +56,7 @@ def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook
     times = replace_within(predictor, forecast, question.costs) if question.costs else None
     table = advise(fleet, rows, forecast, novel, question, predictor.schema, marks, texts, times)
     return Outlook(table, fleet, forecast, reasons, question.costs)
+
 
 def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> Array:
     """(N,) the replacement time of least expected cost; inf where none pays."""
@@ -67,11 +68,14 @@ def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> 
         )
     return least_cost_time(forecast, costs, predictor.evidence, predictor.norms)
 
+
 def warnings(predictor, levels: list[float]) -> list[str]:
     """What holds for every answer at these levels."""
     found = [caveat for level in levels if (caveat := predictor.calibrator.caveat(level))]
     recalibrated = isinstance(predictor.calibrator, Conformal | Isotonic)
-    if predictor.evidence is None and (recalibrated or isinstance(predictor.members[0].network, AgeOnly)):
+    if predictor.evidence is None and (
+        recalibrated or isinstance(predictor.members[0].network, AgeOnly)
+    ):
         found.append(
             "This model was saved by rul-exp 0.1 and keeps its numbers. Its long lives are cut "
             "short if units were still running, its probabilities can be 0 or 1, and its "
@@ -79,8 +83,14 @@ def warnings(predictor, levels: list[float]) -> list[str]:
         )
     return found
 
+
 def caveats_of(
-    predictor: "Predictor", fleet: Fleet, rows: Array, forecast: Forecast, question: Question, novel: Array
+    predictor: "Predictor",
+    fleet: Fleet,
+    rows: Array,
+    forecast: Forecast,
+    question: Question,
+    novel: Array,
 ) -> Array:
     """(len(rows),) the `caveat` column."""
     caveats = Caveats(fleet, rows, predictor.schema.time_unit)
@@ -95,4 +105,3 @@ def caveats_of(
         caveats.add(used, "age unknown, and its first rows do not look new")
     caveats.add(novel, "unlike the training fleet")
     return caveats.texts
-
