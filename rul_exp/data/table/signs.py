@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtr
 
 from rul_exp.data.fleet import Fleet, evenly
 from rul_exp.data.table import events, values
@@ -15,6 +16,7 @@ from rul_exp.data.table.notes import Fixable, Notes, spelled
 from rul_exp.data.table.outcomes import Countdown
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import holds_dates, kind_of
+from rul_exp.data.withdrawal import withdrawal_warning, withdrawals
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -184,6 +186,38 @@ def _bound(timeline: Timeline, column: str) -> str | None:
         if follows and (np.ptp(last) > 0 or re.search("end|fail|life|length", key(column)))
         else None
     )
+
+
+def report(fleet: Fleet, layout: Layout) -> None:
+    """Warn of whatever in a training fleet's records would mislead a model."""
+    equal_lives(fleet, layout)
+    crowded_readings(fleet)
+    if found := withdrawals(fleet):
+        log.warning(withdrawal_warning(found))
+
+
+def crowded_readings(fleet: Fleet) -> None:
+    """Warn if the last tenth of failed records holds over twice its share of the readings.
+
+    A t test over the units keeps a chance burst of readings from counting.
+    """
+    span = (fleet.end - fleet.entry)[fleet.unit_of_row]
+    within = (fleet.position > 0) & (fleet.rul > 0)
+    rows, late = (
+        np.bincount(fleet.unit_of_row, counted)[fleet.failed]
+        for counted in (within, within & (fleet.rul < 0.1 * span))
+    )
+    excess = late - 0.1 * rows
+    if len(rows) < 2 or late.sum() <= 0.2 * rows.sum():
+        return
+    error = max(excess.std(ddof=1) / np.sqrt(len(rows)), 1e-12)
+    if stdtr(len(rows) - 1, -excess.mean() / error) < 0.01:
+        log.warning(
+            "Readings come much closer together before failures: the last 10%% of the failed "
+            "units' time in service has %.0f%% of their rows. If units are read more often when "
+            "they seem unwell, any figure that counts rows alike overstates the risk of failure.",
+            100 * late.sum() / rows.sum(),
+        )
 
 
 def equal_lives(fleet: Fleet, layout: Layout) -> None:

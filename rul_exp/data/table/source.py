@@ -129,7 +129,7 @@ class Table(Layout, Source):
         fleet = chooser.without_leaks(steps.to_fleet(timeline, time_is_age, channels), wear)
         notes.report(source)
         report_gaps(fleet)
-        signs.equal_lives(fleet, layout)
+        signs.report(fleet, layout)
         if habits := notes.habits | ({"decimal": self.decimal} if self.decimal else {}):
             learnt["habits"] = habits
         reading = {"day_first": self.day_first, "missing": list(self.missing)}
