@@ -1,12 +1,14 @@
 """What several test files share."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +20,53 @@ QUICK = ["trainer.max_epochs=2", "trainer.enable_progress_bar=false"]
 TINY = [*QUICK, "fit.steps_per_epoch=3", "fit.batch_size=32"]
 TINY_DEMO = [*TINY, "data.units=20", "data.life=30", "data.cap=20", "data.sensors=3"]
 AWKWARD_NAMES = ["007", "=1+1", "<b>x</b>", "$a_$"]
+TIMEOUT = 600
+FIRST_ENVIRONMENT = dict(os.environ)
 
 
-def cli(*args, expect=0, **options):
-    done = subprocess.run(
-        [COMMAND, *map(str, args)], capture_output=True, text=True, timeout=600, **options
-    )
+def cli(*args, expect=0, fresh=False, **options):
+    """Run the command in a fork that has the libraries imported, which saves seconds.
+
+    It gets a new interpreter with `fresh`, which tests of imports, of the logging process and of
+    hash seeds need, and with any option or variable that a fork cannot honour.
+    """
+    argv = [COMMAND, *map(str, args)]
+    env = dict(options.get("env") or os.environ)
+    forkable = sys.platform == "linux" and options.keys() <= {"cwd", "env"}
+    if fresh or not forkable or read_at_start(env) != read_at_start(FIRST_ENVIRONMENT):
+        done = subprocess.run(argv, capture_output=True, text=True, timeout=TIMEOUT, **options)
+    else:
+        done = run_forked(argv, Path(options.get("cwd") or ".").resolve(), env)
     assert done.returncode == expect, done.stdout + done.stderr
     if expect == 2:
         assert "Traceback" not in done.stderr
     return done
+
+
+def read_at_start(env):
+    """The variables that Python or a library reads before a fork could set them."""
+    prefixes = ("PYTHON", "LANG", "LC_", "TZ", "OMP_", "OPENBLAS_", "MKL_", "MPL", "CUDA_")
+    return {name: value for name, value in env.items() if name.startswith(prefixes)}
+
+
+@cache
+def fork_server():
+    from rul_exp.tracking.client import ENVIRONMENT
+
+    command = [sys.executable, "-P", ROOT / "tests/fork_server.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    env = ENVIRONMENT | FIRST_ENVIRONMENT
+    return subprocess.Popen(command, **pipes, env=env, cwd=ROOT)  # It ends when its input does.
+
+
+def run_forked(argv, cwd, env):
+    server = fork_server()
+    with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as err:
+        streams = [os.devnull, out.name, err.name]
+        request = {"argv": argv, "cwd": str(cwd), "env": env, "streams": streams}
+        print(json.dumps(request | {"timeout": TIMEOUT}), file=server.stdin, flush=True)
+        code = int(server.stdout.readline())
+        return subprocess.CompletedProcess(argv, code, out.read(), err.read())
 
 
 def start(*args, **options):
