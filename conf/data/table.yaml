@@ -41,7 +41,11 @@ test_path: null  # or on the units here
 
 encoding: null
 decimal: null  # "." or ","
+delimiter: null  # tab, semicolon, comma, bar, space or one character; null to work it out
+header_row: null  # counted from 1; null to work it out
+parts: null  # true if a unit is a folder, whose files follow one another
 day_first: null  # true for 31/12/2024
+year_first: null  # true for 24-12-31 and 241231
 sheet: null
 missing: []  # further spellings of a missing reading, such as [ERR,-999]
 keep_case: false  # true if names that differ only in case are different things

@@ -9,6 +9,7 @@ files: "*"  # which files are snapshots, such as acc_*
 columns: null  # names, or numbers from 1; null for all that vibrate
 axes: null  # what to call them
 bands: null  # the lower edge of each band, in Hz; null for six
+full_scale: true  # false to keep the integers of WAV files, and not scale them to 1
 jobs: null  # processes; null for all cores, if there is much to read
 channels: null  # [a,b]: only these statistics
 exclude: []
@@ -23,6 +24,8 @@ limit: null  # a number, or 80% of the unit's start
 register: null  # a table with one row a unit
 failures: null  # a log of failures and replacements, each of which starts a new life
 day_first: null  # true for 31/12/2024 in those tables
+year_first: null  # true for 24-12-31 and 241231
+max_megabytes: 1024  # of one snapshot or table
 
 test_fraction: 0.2  # 0 to train on every unit
 test_fold: null  # or test on this one, counted from 0, of test_folds folds

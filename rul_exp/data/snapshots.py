@@ -7,6 +7,7 @@ import os
 import re
 import zipfile
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -19,6 +20,7 @@ from tqdm import tqdm
 
 from rul_exp.atomic import replacing
 from rul_exp.data import vibration
+from rul_exp.data.size import USUAL_MEGABYTES, TooLarge
 from rul_exp.data.source import cache_folder, data_folder
 from rul_exp.errors import UsageError
 from rul_exp.parts import Count, NonNegative, Positive
@@ -28,7 +30,7 @@ log = logging.getLogger(__name__)
 # The bands' lower edges in Hz at this sample rate. At another they scale with it.
 USUAL_RATE, USUAL_BANDS = 25_600, (10, 500, 1000, 2000, 4000, 8000)
 # Raise it when a statistic changes, so that cached ones are not used.
-VERSION = 1
+VERSION = 2
 # Under this, starting processes takes longer than the work.
 PARALLEL_BYTES = 100e6
 DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError)
@@ -45,12 +47,16 @@ class Snapshots:
     bands: tuple[NonNegative, ...] | None = None
     interval: Positive | None = None
     jobs: Count | None = None
+    #: None in a model that was saved without it, which reads WAV files as it did in training.
+    full_scale: bool | None = None
+    max_megabytes: Positive = USUAL_MEGABYTES
 
     def table(self, folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The columns `unit`, `time` and the statistics; and the options that read others alike."""
         if self.sample_rate is None:
             raise UsageError("data=waveforms needs the samples a second. Add data.sample_rate=HZ.")
         units = self._units(folder.expanduser())
+        self._check_rates([file for files in units.values() for file in files])
         settled = self._settled(units)
         times = [self._times(files) for files in units.values()]
         if len({time.dtype for time in times}) > 1:
@@ -63,7 +69,26 @@ class Snapshots:
         frame = pd.DataFrame(rows, columns=[f"{axis}_{n}" for axis in settled.axes for n in names])
         frame.insert(0, "time", np.concatenate(times))
         frame.insert(0, "unit", np.repeat(list(units), [len(files) for files in units.values()]))
-        return frame, json.loads(json.dumps(asdict(replace(settled, jobs=None))))
+        options = asdict(replace(settled, jobs=None))
+        del options["max_megabytes"]
+        return frame, json.loads(json.dumps(options))
+
+    def _check_rates(self, files: list[Path]) -> None:
+        assert self.sample_rate is not None
+        rates = {}
+        for file in files:
+            with suppress(*DAMAGE):
+                if file.suffix.lower() == ".wav":
+                    rates[file] = vibration.wav_header(file)[0]
+        if others := [file for file in rates if abs(rates[file] - self.sample_rate) >= 1]:
+            message = (
+                f"{others[0]} is sampled at {rates[others[0]]} Hz, and data.sample_rate is "
+                f"{self.sample_rate:g}. Such files: {len(others)} of {len(files)}. Correct "
+                "data.sample_rate, or resample them."
+            )
+            if self.full_scale is not None:
+                raise UsageError(message)
+            log.warning("%s", message)
 
     def _units(self, folder: Path) -> dict[str, list[Path]]:
         if not folder.is_dir():
@@ -128,7 +153,7 @@ class Snapshots:
         if (np.diff(bands) <= 0).any() or max(bands, default=0) >= self.sample_rate / 2:
             raise UsageError("data.bands must rise, and stay under half of data.sample_rate.")
         columns = self.columns or _signals(
-            [files[i] for files in list(units.values())[:5] for i in (0, -1)]
+            [files[i] for files in list(units.values())[:5] for i in (0, -1)], self.max_megabytes
         )
         axes = self.axes or tuple(
             f"axis{i + 1}" if c.isdigit() else c for i, c in enumerate(columns)
@@ -143,12 +168,14 @@ class Snapshots:
         """(files, statistics). A worker holds one snapshot at a time, and each unit is cached."""
         from joblib import Parallel, delayed
 
-        recipe = json.dumps([VERSION, self.sample_rate, self.columns, self.bands])
+        recipe = json.dumps(
+            [VERSION, self.sample_rate, self.columns, self.bands, bool(self.full_scale)]
+        )
         caches = [_Cache(files, recipe) for files in units]
         todo = [file for cache in caches for file in cache.lacking]
         is_large = sum(file.stat().st_size for file in todo) > PARALLEL_BYTES
         pool = Parallel(self.jobs or (-1 if is_large else 1), return_as="generator")
-        results = pool(delayed(_row)(f, self.columns, self.sample_rate, self.bands) for f in todo)
+        results = pool(delayed(_row)(file, self) for file in todo)
         problems = []
         with tqdm(
             total=len(todo), desc="Snapshots", unit=" files", disable=not todo, delay=1
@@ -182,11 +209,14 @@ def _is_snapshot(name: str) -> bool:
     return known and not name.startswith(".") and bool(re.search(r"\d", name))
 
 
-def _signals(files: list[Path]) -> tuple[str, ...]:
+def _signals(files: list[Path], max_megabytes: float) -> tuple[str, ...]:
     found: dict[str, bool] = {}
     for file in files:
         try:
+            vibration.check_size(file, max_megabytes)
             frame = vibration.samples(file)
+        except TooLarge:
+            raise
         except DAMAGE:
             continue
         found |= {
@@ -203,18 +233,23 @@ def _signals(files: list[Path]) -> tuple[str, ...]:
     return tuple(name for name in found if found[name])
 
 
-def _row(
-    file: Path, columns: tuple[str, ...], sample_rate: float, bands: tuple[float, ...]
-) -> tuple[Array, str | None]:
+def _row(file: Path, options: Snapshots) -> tuple[Array, str | None]:
     """The statistics of each column, and what was wrong with the file."""
+    columns, sample_rate, bands = options.columns, options.sample_rate, options.bands
+    assert columns and sample_rate and bands is not None
     try:
+        vibration.check_size(file, options.max_megabytes)
         frame = vibration.samples(file)
+        if options.full_scale and file.suffix.lower() == ".wav":
+            frame = vibration.at_full_scale(frame)
         signals = []
         for name in columns:
             if name not in frame and not (name.isdigit() and 0 < int(name) <= frame.shape[1]):
                 raise ValueError(f"it has no column {name}")
             column = frame[name] if name in frame else frame.iloc[:, int(name) - 1]
             signals.append(pd.to_numeric(column, errors="coerce").to_numpy(dtype=float))
+    except TooLarge:
+        raise
     except DAMAGE as error:
         return np.full(len(columns) * (len(vibration.STATISTICS) + len(bands)), np.nan), str(
             error

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,9 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.data.size import SizeLimit
+
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".wav", ".parquet")
 STATISTICS = ("rms", "peak", "kurt", "skew", "crest", "centroid")
 LEAST_SAMPLES = 8
+# A recorder that streams, or writes RF64, puts a size like this in place of the true one.
+UNKNOWN_SIZE = 0x7FFF0000
 
 
 def statistics(signal: Array, sample_rate: float, bands: Sequence[float]) -> Array:
@@ -36,18 +41,23 @@ def statistics(signal: Array, sample_rate: float, bands: Sequence[float]) -> Arr
         return np.r_[rms, peak, shape, (frequency * power).sum() / power.sum(), np.sqrt(in_band)]
 
 
+def check_size(path: Path, max_megabytes: float) -> None:
+    limit = SizeLimit(str(path), max_megabytes)
+    limit.check(path.stat().st_size)
+    if path.suffix.lower() == ".parquet":
+        limit.take_parquet(path.read_bytes())
+
+
 def samples(path: Path) -> pd.DataFrame:
     """A column for each of the file's, named by its header or else "1", "2" and so on."""
     suffix = path.suffix.lower()
     if suffix == ".parquet":
         return pd.read_parquet(path).rename(columns=str)
     if suffix == ".wav":
-        from scipy.io import wavfile
-
-        with warnings.catch_warnings(action="ignore"):
-            frame = pd.DataFrame(wavfile.read(path)[1])
+        frame = pd.DataFrame(_wav(path))
     elif suffix == ".npy":
-        array = np.atleast_1d(np.load(path, allow_pickle=False))
+        # Mapping it first refuses a header that promises more than the file holds.
+        array = np.array(np.load(path, mmap_mode="r", allow_pickle=False), ndmin=1)
         frame = pd.DataFrame(array.T if array.shape[0] < array.shape[-1] else array)
     else:
         frame = _text(path.read_bytes())
@@ -63,6 +73,41 @@ def is_signal(column: pd.Series) -> bool:
     steps = np.diff(column.to_numpy(dtype=float))
     falls, rises = (steps < 0).sum(), (steps > 0).sum()
     return bool(min(falls, rises) > max(1, 0.05 * (falls + rises)))
+
+
+def wav_header(path: Path) -> tuple[int, int]:
+    """The sample rate, and how many bytes of samples the file lacks."""
+    rate = 0
+    with path.open("rb") as file:
+        order = ">" if file.read(12).startswith(b"RIFX") else "<"
+        while len(chunk := file.read(8)) == 8:
+            name, size = struct.unpack(f"{order}4sI", chunk)
+            start = file.tell()
+            if name == b"data" and rate:
+                return rate, max(start + size - path.stat().st_size, 0) * (size < UNKNOWN_SIZE)
+            if name == b"fmt " and len(fields := file.read(8)) == 8:
+                rate = struct.unpack(f"{order}4xI", fields)[0]
+            file.seek(start + size + size % 2)
+    raise ValueError("it is not a whole WAV file")
+
+
+def _wav(path: Path) -> Array:
+    from scipy.io import wavfile
+
+    if lacking := wav_header(path)[1]:
+        raise ValueError(f"it is cut short by {lacking} bytes")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            signal = wavfile.read(io.BytesIO(path.read_bytes()))[1]
+    except (struct.error, ZeroDivisionError, UnboundLocalError):
+        raise ValueError("its WAV header is damaged") from None
+    return signal.astype(signal.dtype.newbyteorder("="))
+
+
+def at_full_scale(pcm: pd.DataFrame) -> pd.DataFrame:
+    """A WAV file's integers, scaled to the range from -1 to 1. Those of 8 bits centre on 128."""
+    dtype = pcm.to_numpy().dtype
+    return pcm if dtype.kind == "f" else pcm / 2.0 ** (8 * dtype.itemsize - 1) - (dtype.kind == "u")
 
 
 def _text(content: bytes) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from rul_exp.errors import UsageError
 class Waveforms(Snapshots, Table):
     """Lives are recorded as for any table: in a register or a log, or by a limit on a statistic."""
 
+    full_scale: bool = True
+
     def reading(self) -> Reading:
         if not isinstance(self.path, Path):
             raise UsageError("data=waveforms needs a folder. Add data.path=FOLDER.")

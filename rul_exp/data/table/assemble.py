@@ -54,13 +54,14 @@ def read_like(
         frame, _ = build("data", chosen, Snapshots).table(Path(table))
         cells = replace(Cells.of_frame(frame, layout.dialect), source=str(table))
     else:
+        habits = schema.learnt.get("habits")
         try:
-            cells = read_cells(table, layout.dialect, layout.time, layout.unit)
+            cells = read_cells(table, layout.dialect, layout.time, layout.unit, habits)
         except SeveralSheets:
             if layout.sheet or "sheet" not in schema.learnt:
                 raise
             dialect = replace(layout.dialect, sheet=schema.learnt["sheet"])
-            cells = read_cells(table, dialect, layout.time, layout.unit)
+            cells = read_cells(table, dialect, layout.time, layout.unit, habits)
     if (
         schema.learnt.get("file_is_unit")
         and layout.unit
@@ -117,7 +118,7 @@ def _fleet(
     given: dict[str, Any],
 ) -> Fleet:
     learnt = dict(schema.learnt)
-    cells.notes.habits |= learnt.get("habits", {})
+    cells.notes.habits = learnt.get("habits", {}) | cells.notes.habits
     values.Numbers(cells).decimal_marks()
     roles: dict[str, Any] = {
         role: cells.require(name, f"the model's {role} column")

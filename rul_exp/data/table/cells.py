@@ -8,9 +8,10 @@ from typing import Any, Literal
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.data.size import USUAL_MEGABYTES, SizeLimit
 from rul_exp.data.table.notes import Notes
 from rul_exp.errors import UsageError, suggest
-from rul_exp.parts import Positive
+from rul_exp.parts import Count, Positive
 
 # In order of preference, as `key` spells them.
 UNIT_NAMES = [
@@ -61,8 +62,25 @@ class Dialect:
     day_first: bool | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
-    max_megabytes: Positive = 1024
+    max_megabytes: Positive = USUAL_MEGABYTES
     keep_case: bool = False
+    year_first: bool | None = None
+    delimiter: str | None = None
+    header_row: Count | None = None
+    parts: bool | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known of a table before it is opened, the same for each of its files."""
+
+    dialect: Dialect
+    limit: SizeLimit
+    #: The time column helps to find the header. The unit column may be made of files' names.
+    time: str | None = None
+    unit: str | None = None
+    #: The options that an earlier table of its kind needed. They hold where this one fits them.
+    habits: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -95,6 +113,12 @@ class Cells:
     def of_frame(cls, frame: pd.DataFrame, dialect: Dialect) -> "Cells":
         if not isinstance(frame, pd.DataFrame):
             raise UsageError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
+        limit = SizeLimit("The DataFrame", dialect.max_megabytes)
+        # pandas may hold a repeated text once, and `plain` writes it out for each row.
+        for position, dtype in enumerate(frame.dtypes):
+            if dtype.kind == "O" and not isinstance(dtype, pd.StringDtype):
+                column = frame.iloc[:, position].to_numpy(dtype=object)
+                limit.take(sum(len(cell) for cell in column if isinstance(cell, str | bytes)))
         in_index = any(name is not None and name not in frame for name in frame.index.names)
         return cls(plain(frame.reset_index(drop=not in_index)), "The DataFrame", dialect)
 
@@ -102,6 +126,11 @@ class Cells:
         frame = self.frame if columns is None else self.frame[columns]
         files = None if self.files is None else self.files.iloc[rows]
         return replace(self, frame=frame.iloc[rows], files=files)
+
+    def check_size(self, rows: int, columns: int, cause: str) -> None:
+        """Call it before a table of that shape is made of this one."""
+        limit = SizeLimit(self.source, self.dialect.max_megabytes)
+        limit.check(cells=rows * columns, cause=f"{cause} ({rows:,} rows of {columns:,} columns)")
 
     def with_columns(self, columns: dict[str, Any]) -> "Cells":
         """With these arrays added, or in place of the columns of their names."""
@@ -111,13 +140,14 @@ class Cells:
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return self.frame.columns.tolist()
 
     def find(self, name: str) -> str | None:
         """The column of that name, exactly or but for case, spacing and punctuation."""
         if name in self.frame:
             return name
-        similar = [column for column in self.names if key(column) == key(name)]
+        wanted = key(name)
+        similar = [column for column in self.names if key(column) == wanted]
         return similar[0] if len(similar) == 1 else None
 
     def require(self, name: str, role: str) -> str:

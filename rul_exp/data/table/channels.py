@@ -81,6 +81,8 @@ class Chooser:
             elif len(levels) <= min(MOST_CATEGORIES, max(n_units - 1, 2)):
                 log.warning("Text column '%s' becomes %d categories.", column, len(levels))
                 self.categories[column] = levels
+                width = sum(map(len, self.categories.values()))
+                cells.check_size(len(cells.frame), width, "with a column for each category")
                 channels = one_hot(cells, column, column, levels)
                 self.origins |= dict.fromkeys(channels, self.origins[column])
                 return channels

@@ -4,14 +4,25 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
-from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, NoRows, key, plain, usual_column
-from rul_exp.data.table.notes import Notes, some
+from rul_exp.data.size import SizeLimit
+from rul_exp.data.table.cells import (
+    TIME_NAMES,
+    UNIT_NAMES,
+    Cells,
+    NoRows,
+    Request,
+    key,
+    plain,
+    usual_column,
+)
+from rul_exp.data.table.notes import Fixable, Notes, some
+from rul_exp.data.table.parts import counted_on
 from rul_exp.data.table.text import NoHeader
 from rul_exp.errors import UsageError
 
@@ -34,16 +45,21 @@ def read_folder(
     source: str,
     members: list[PurePosixPath],
     read: Callable[[PurePosixPath], Cells],
-    time: str | None,
-    unit: str | None,
+    request: Request,
     zipped: bool = False,
 ) -> Cells:
+    time, unit = request.time, request.unit
     paths, nested = _tables(source, members, zipped)
-    notes, size = Notes(), 0
+    notes = Notes()
+    # A model of units in parts may be given such folders, one of them, or a file for each unit.
+    kinds = {re.sub(r"\d", "", stem(path.name)) for path in paths}
+    in_parts = request.dialect.parts
+    if in_parts is None and "parts" in request.habits:
+        in_parts = nested or kinds <= set(request.habits["parts"])
     tables: dict[PurePosixPath, Cells] = {}
     for path in paths:
         try:
-            table = _with_partitions(read(path), path)
+            table = _with_partitions(read(path), path, request.limit)
         except NoRows:
             notes.count("files without rows", str(path), 1)
             continue
@@ -51,35 +67,34 @@ def read_folder(
             if tables or len(paths) == 1:
                 raise
             raise _snapshots(source, f"{path} has no header") from None
-        if nested and not tables and not _has_unit(table, unit):
-            raise _snapshots(
-                source,
-                f"Subfolders are read only if their files have a unit column, and {path} has none",
-            )
+        if nested and not in_parts and not tables and not _has_unit(table, unit):
+            raise _no_unit(source, path, table, time)
         tables[path] = table
         notes.dirt |= table.notes.dirt
-        size += int(table.frame.memory_usage().sum()) // 2
-        if size > table.dialect.max_megabytes * 2**20:
-            raise UsageError(
-                f"{source} is over the size limit of {table.dialect.max_megabytes:g} MB. Keep "
-                "fewer rows or columns, or raise data.max_megabytes if you have the memory."
-            )
     if not tables:
         raise NoRows(f"{source} has no rows of data. Export it again.")
     first = next(iter(tables.values()))
-    if zipped and len(paths) == 1:
+    if zipped and len(paths) == 1 and not in_parts:
         return replace(first, layout=f"zip, {first.layout}")
     lengths = [len(table.frame) for table in tables.values()]
     file_of_row = np.repeat(np.arange(len(tables)), lengths)
     files = pd.Categorical.from_codes(file_of_row, [table.source for table in tables.values()])
     cells = replace(
         first,
-        frame=_stacked(source, list(tables.values())),
+        frame=_stacked(source, list(tables.values()), request.limit),
         source=source,
         layout=f"{len(tables)} files, {first.layout}",
         files=pd.Series(files),
         notes=notes,
     )
+    if in_parts:
+        if not _has_unit(cells, unit):
+            owners = pd.Categorical(_owners(source, list(tables)))
+            cells = cells.with_columns({unit or "unit": owners[file_of_row]})
+            cells = replace(cells, borrowed={unit or "unit": FILE_NAMES})
+            notes.habits["parts"] = sorted(kinds - {re.sub(r"\d", "", name) for name in owners})
+        notes.habits.setdefault("parts", [])
+        return counted_on(cells, file_of_row, time, unit)
     if _has_unit(cells, unit):
         days = [re.search(DAY_IN_NAME, path.as_posix()) for path in tables]
         if not all(days) or (cells.find(time) if time else usual_column(cells.names, TIME_NAMES)):
@@ -125,6 +140,27 @@ def _tables(
     return sorted(tables, key=natural), len(places) > 1 or (places != {()} and not zipped)
 
 
+def _owners(source: str, paths: list[PurePosixPath]) -> list[str]:
+    """The name of each file's folder, or its whole path where two folders share a name."""
+    folders = {path.parent for path in paths}
+    if len({folder.name for folder in folders}) < len(folders):
+        return [str(path.parent) for path in paths]
+    return [path.parent.name or Path(source).resolve().name.removesuffix(".zip") for path in paths]
+
+
+def _no_unit(source: str, path: PurePosixPath, table: Cells, time: str | None) -> UsageError:
+    """Whether a folder is a unit or a batch of units decides the lives, so it is not guessed."""
+    reason = (
+        f"{path} is in a subfolder and has no unit column. If each folder is one unit, and its "
+        "files are the parts of its record, set data.parts=true"
+    )
+    if time or re.search("cycle|hour|day|date|age", key(usual_column(table.names, TIME_NAMES))):
+        return Fixable(
+            f"{source}: {reason}. If each file is a unit, put all in one folder.", parts=True
+        )
+    return _snapshots(source, reason)
+
+
 def _snapshots(source: str, reason: str) -> NotOneTable:
     return NotOneTable(
         f"{source} cannot be read as one table. {reason}. If it has a folder for each unit and a "
@@ -137,8 +173,9 @@ def _has_unit(cells: Cells, unit: str | None) -> bool:
     return bool(cells.find(unit) if unit else usual_column(cells.names, UNIT_NAMES[:-1]))
 
 
-def _with_partitions(table: Cells, path: PurePosixPath) -> Cells:
+def _with_partitions(table: Cells, path: PurePosixPath, limit: SizeLimit) -> Cells:
     """A folder named `site=north` stands for a column."""
+    limit.take(len(table.frame) * sum(len(part) for part in path.parent.parts if "=" in part))
     pairs = (unquote(part).partition("=") for part in path.parent.parts if "=" in part)
     columns = {
         name: [value.replace("__HIVE_DEFAULT_PARTITION__", "")] * len(table.frame)
@@ -148,7 +185,7 @@ def _with_partitions(table: Cells, path: PurePosixPath) -> Cells:
     return table.with_columns(columns) if columns else table
 
 
-def _stacked(source: str, tables: list[Cells]) -> pd.DataFrame:
+def _stacked(source: str, tables: list[Cells], limit: SizeLimit) -> pd.DataFrame:
     """Columns match by name. One that a file lacks is missing in that file's rows."""
     known: dict[str, int] = {}
     frames = []
@@ -157,6 +194,8 @@ def _stacked(source: str, tables: list[Cells]) -> pd.DataFrame:
         names = [name if name in known else spare.pop(key(name), name) for name in table.names]
         known |= {name: known.get(name, 0) + 1 for name in names}
         frames.append(table.frame.set_axis(names, axis=1))
+    empty = sum(len(frame) * (len(known) - frame.shape[1]) for frame in frames)
+    limit.take(cells=empty, cause=f"as its files have {len(known):,} different columns")
     if partial := [
         f"{name}' in {n} of {len(tables)}" for name, n in known.items() if n < len(tables)
     ]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.data.size import SizeLimit, TooLarge
 from rul_exp.data.table.notes import some
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import Scale, has_no_clock
@@ -109,7 +110,11 @@ def with_rul(timeline: Timeline, column: str, says_failed: bool) -> Timeline:
 def with_last_rul(timeline: Timeline, path: Path) -> Timeline:
     """`path` has one number a line, for the units in the order in which the table has them."""
     try:
-        left = np.array(path.expanduser().read_text(encoding="utf-8-sig").split(), dtype=float)
+        with path.expanduser().open("rb") as stream:
+            content = SizeLimit(str(path), timeline.cells.dialect.max_megabytes).read(stream)
+        left = np.array(content.decode("utf-8-sig").split(), dtype=float)
+    except TooLarge:
+        raise
     except (OSError, ValueError) as error:
         raise UsageError(f"data.last_rul={path} must hold one number a line ({error}).") from None
     if len(left) != len(timeline.units) or not (np.isfinite(left) & (left >= 0)).all():

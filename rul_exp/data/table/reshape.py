@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.data.size import TooLarge
 from rul_exp.data.table import tags, values
 from rul_exp.data.table.cells import Cells
 from rul_exp.data.table.layout import Layout
@@ -35,7 +36,15 @@ def reshaped(
     """With the `wanted` among `columns` and the tags. Also returns what each column was made of."""
     if timeline.tags is None and layout.every is None:
         return timeline, {column: column for column in columns}
-    first, stamps = _periods(timeline, layout) if layout.every else _scans(timeline, layout, learnt)
+    first, stamps = _periods(timeline, layout) if layout.every else _scans(timeline, learnt)
+    width = sum(map(wanted, [*columns, *timeline.tag_names]))
+    width *= len(layout.summaries) if layout.every else 1
+    try:
+        timeline.cells.check_size(len(first), width, "with a column for each tag and summary")
+    except TooLarge as error:
+        if not layout.every and (every := timeline.cells.notes.suggested.get("every")):
+            raise Fixable(f"{error} Or set {spelled(every=every)}.", every=every) from None
+        raise
     last = np.r_[first[1:], len(timeline.stamps)] - 1
     group = np.repeat(np.arange(len(first)), last - first + 1)
     made: dict[str, Any] = {}
@@ -84,7 +93,7 @@ def _periods(timeline: Timeline, layout: Layout) -> tuple[Array, Array]:
     return first, np.fmin(number[first] * period + 0.0, timeline.end[timeline.unit_of_row[first]])
 
 
-def _scans(timeline: Timeline, layout: Layout, learnt: dict[str, Any]) -> tuple[Array, Array]:
+def _scans(timeline: Timeline, learnt: dict[str, Any]) -> tuple[Array, Array]:
     first, n_tags = timeline.runs(timeline.stamps), len(timeline.tag_names)
     if len(timeline.stamps) < 0.9 * len(first) * n_tags and (
         period := learnt.get("period") or tags.tag_period(timeline)
@@ -96,13 +105,12 @@ def _scans(timeline: Timeline, layout: Layout, learnt: dict[str, Any]) -> tuple[
             bursts is None and len(timeline.stamps) < 1.1 * len(first)
         ):
             every = timeline.scale.spell(period)
-            advice = (
-                f"{timeline.cells.source}: the tags are read at different times, so most cells "
-                f"of a row are empty. Summarise them with {spelled(every=every)}."
+            log.warning(
+                "%s: the tags are read at different times, so most cells of a row are empty. "
+                "Summarise them with %s.",
+                timeline.cells.source,
+                spelled(every=every),
             )
-            if 8 * len(first) * n_tags > layout.max_megabytes * 2**20:
-                raise Fixable(advice, every=every)
-            log.warning("%s", advice)
             timeline.cells.notes.suggested["every"] = every
     return first, timeline.stamps[np.r_[first[1:], len(timeline.stamps)] - 1]
 

@@ -33,7 +33,9 @@ log = logging.getLogger(__name__)
 
 
 def open_side(table: Tabular, option: str, main: Cells) -> Cells:
-    cells = read_cells(table, replace(main.dialect, sheet=None))
+    own = dict.fromkeys(("sheet", "encoding", "delimiter", "header_row", "parts"))
+    habits = {name: main.notes.habits.get(name) for name in ("encoding", "delimiter")}
+    cells = read_cells(table, replace(main.dialect, **own), habits=habits)
     cells.notes.habits = dict(main.notes.habits)
     return replace(cells, source=f"data.{option}") if isinstance(table, pd.DataFrame) else cells
 
@@ -75,6 +77,7 @@ def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         with suppress(UsageError):
             if "day_first" not in register.notes.habits:
                 dates(register, name)
+    timeline.cells.check_size(len(timeline.stamps), len(columns), "with the register joined")
     joined: dict[str, Any] = {}
     for name in columns:
         if clash := timeline.cells.find(name):

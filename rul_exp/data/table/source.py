@@ -133,6 +133,8 @@ class Table(Layout, Source):
         if habits := notes.habits | ({"decimal": self.decimal} if self.decimal else {}):
             learnt["habits"] = habits
         reading = {"day_first": self.day_first, "missing": list(self.missing)}
+        if self.year_first is not None:
+            reading["year_first"] = self.year_first
         schema = Schema(
             unit=layout.unit or "unit",
             time=layout.time or "cycle",
@@ -154,7 +156,6 @@ class Table(Layout, Source):
             "failures",
             "last_rul",
             "as_of",
-            "encoding",
             "decimal",
             "max_megabytes",
         )

@@ -1,6 +1,5 @@
 """Columns of times: numbers, durations or dates."""
 
-import logging
 import re
 import warnings
 from dataclasses import dataclass
@@ -9,17 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy import ndarray as Array
-from pyarrow import compute
 
-from rul_exp.data.table import values
+from rul_exp.data.table import date_formats, values
 from rul_exp.data.table.cells import Cells, key
+from rul_exp.data.table.date_formats import extract, share
 from rul_exp.errors import UsageError
-
-log = logging.getLogger(__name__)
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 DAY = 86400e6
-DAY_AND_MONTH = r"^(?P<a>\d\d?)(?P<mark>[./-])(?P<b>\d\d?)[./-](?P<year>\d{4}|\d\d)(?P<rest>\D.*)?$"
 CLOCK = (
     r"(?i)^(?:(?P<d>\d+)(?: days?,? |\.))?(?P<h>\d+):(?P<m>[0-5]\d)"
     r"(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?$"
@@ -39,6 +35,7 @@ class Scale:
         kind = kind_of(cells, column)
         if kind != "numbers":
             return cls(kind == "dates", unit or ("days" if kind == "dates" else "hours"))
+        date_formats.refuse_six_digits(cells, column, _sample(cells, column))
         name = key(column)
         # A column of numbers that is called a date holds a spreadsheet's day numbers.
         if name == "date" and not (cls(False, "").read(cells, column) >= 1e5).any():
@@ -107,15 +104,13 @@ def kind_of(cells: Cells, column: str) -> str:
     if kind in "mM":
         return "durations" if kind == "m" else "dates"
     sample = _sample(cells, column)
-    if sample.empty:
+    if not sample:
         return "numbers"
-    if sample.str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d").all():
+    if _is_compact(cells, column, sample):
         return "dates"
-    if kind in "biuf" or sample.str.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?").mean() > 0.5:
-        dotted = sample.str.fullmatch(r"\d+\.\d\d?\.\d+( .*)?").mean() > 0.5
-        return "dates" if dotted else "numbers"
-    timed = sample.str.contains(re.sub(r"\?P<\w+>", "?:", CLOCK))
-    return "durations" if (timed | sample.str.fullmatch(SPELLED_DURATION)).mean() > 0.5 else "dates"
+    if kind in "biuf" or share(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?", sample) > 0.5:
+        return "dates" if share(r"\d+\.\d\d?\.\d+( .*)?", sample) > 0.5 else "numbers"
+    return "durations" if share(CLOCK, sample) + share(SPELLED_DURATION, sample) > 0.5 else "dates"
 
 
 def holds_dates(cells: Cells, column: str) -> bool:
@@ -124,34 +119,42 @@ def holds_dates(cells: Cells, column: str) -> bool:
     sample = _sample(cells, column)
     shape = (
         r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(\D.*)?|(\d\d?\W+[A-Za-z]{3,}|[A-Za-z]{3,} \d\d?)\W+\d\d.*"
+        r"|\d\d[./-]\d\d?[./-]\d"
     )
-    return not sample.empty and bool(sample.str.fullmatch(shape).mean() > 0.9)
+    return share(shape, sample) > 0.9 or _is_compact(cells, column, sample)
+
+
+def _is_compact(cells: Cells, column: str, sample: list[str]) -> bool:
+    return share(date_formats.COMPACT, sample) > 0.5 or bool(
+        date_formats.six_digit_order(cells, column, sample)
+    )
 
 
 def has_zone(cells: Cells, column: str) -> bool:
     if cells.frame[column].dtype.kind == "M":
         return cells.frame[column].dt.tz is not None
-    return bool(
-        _sample(cells, column).str.contains(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[-+]\d\d:?\d*)$").any()
-    )
+    return share(r".*[:T]\d+(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d*)", _sample(cells, column)) > 0
 
 
 def has_no_clock(cells: Cells, column: str, stamps: Array) -> bool:
     """Whether these dates were given as days, and not as midnights."""
     is_text = cells.frame[column].dtype.kind != "M"
-    timed = is_text and _sample(cells, column).str.contains(":").any()
+    timed = is_text and share(r".*:.*|\d{8}[ T_-]?\d\d.*", _sample(cells, column)) > 0
     return not timed and not (stamps[~np.isnan(stamps)] % DAY).any()
 
 
-def _sample(cells: Cells, column: str) -> pd.Series:
-    filled = np.flatnonzero(cells.frame[column].notna().to_numpy())
+def _sample(cells: Cells, column: str) -> list[str]:
+    """Some filled cells from all over the column. A list is much quicker than a short Series."""
+    array = cells.frame[column].array
+    filled = np.flatnonzero(~np.asarray(array.isna()))
+    markers = {*values.MISSING, *(marker.lower() for marker in cells.dialect.missing)}
+    error = re.compile(values.SPREADSHEET_ERROR)
     for rows in (filled[:: max(len(filled) // 200, 1)], filled):
-        if len(rows):
-            sample = values.text(cells.take(rows, [column]), column)
-            sample = sample[~values.is_missing(cells, sample)]
-            if len(sample):
-                return values.narrow(sample.head(400))
-    return pd.Series([], dtype="string[pyarrow]")
+        texts = (str(cell).strip() for cell in array.take(rows).to_numpy(dtype=object))
+        sample = [t for t in texts if t.lower() not in markers and not error.fullmatch(t)]
+        if sample:
+            return [t if t.isascii() else t.translate(values.NARROW) for t in sample[:400]]
+    return []
 
 
 def seconds(cells: Cells, column: str) -> Array:
@@ -162,7 +165,7 @@ def seconds(cells: Cells, column: str) -> Array:
     if kind_of(cells, column) == "numbers":
         return 3600 * Scale(False, "").read(cells, column)
     codes, found = _distinct(cells, column)
-    parts = _extract(found, CLOCK)
+    parts = extract(found, CLOCK)
     d, h, m, s = (pd.to_numeric(parts[p].str.replace(",", ".")).astype(float) for p in "dhms")
     half = parts["half"].fillna("").str.lower().to_numpy(dtype=object)
     h = h.where(half == "", h % 12 + 12 * (half == "pm"))
@@ -181,7 +184,7 @@ def dates(cells: Cells, column: str) -> Array:
     if typed.dtype.kind == "M":
         return _naive(pd.to_datetime(typed, utc=True))
     codes, found = _distinct(cells, column)
-    ordered = _year_first(cells, column, found, codes)
+    ordered = date_formats.as_iso(cells, column, found, codes, _sample(cells, column))
     try:
         return pa.array(ordered).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)[codes]
     except pa.ArrowInvalid:
@@ -214,51 +217,8 @@ def _distinct(cells: Cells, column: str) -> tuple[Array, pd.Series]:
     return codes, values.narrow(found).str.replace("[\u00a0\u202f]", " ", regex=True)
 
 
-def _extract(found: pd.Series, pattern: str) -> dict[str, pd.Series]:
-    """The named groups, missing where they are empty. pandas would loop in Python."""
-    groups = compute.extract_regex(pa.array(found), pattern)
-    parts = (pd.Series(part, dtype="string[pyarrow]") for part in groups.flatten())
-    return {f.name: part.mask(part == "") for f, part in zip(groups.type, parts, strict=True)}
-
-
 def _refuse(cells: Cells, column: str, bad: Array, problem: str) -> None:
     if bad.any():
         row = int(bad.argmax())
         cell = values.text(cells, column).iloc[row]
         raise cells.error(row, column, f"'{cell}' {problem}. Such cells: {bad.sum()}.")
-
-
-def _year_first(cells: Cells, column: str, found: pd.Series, codes: Array) -> pd.Series:
-    """Rewrite 31/12/2024 and 12/31/2024 as 2024-12-31, in one order for the whole column."""
-    parts = _extract(found, DAY_AND_MONTH)
-    matched = parts["a"].notna()
-    if not matched.any():
-        return found
-    a, b = (parts[name].str.pad(2, fillchar="0") for name in "ab")
-    day_first, habits = cells.dialect.day_first, cells.notes.habits
-    if day_first is None:
-        if ((a > "12") | (parts["mark"] == ".")).any():
-            day_first = habits["day_first"] = True
-        elif (b > "12").any():
-            day_first = habits["day_first"] = False
-        elif (unclear := (a != b).fillna(False).to_numpy(dtype=bool)[codes]).any():
-            row = int(unclear.argmax())
-            problem = f"'{found[codes[row]]}' may have the day or the month first"
-            fix = "data.day_first=true or data.day_first=false"
-            if (day_first := habits.get("day_first")) is None:
-                raise cells.error(
-                    row, column, f"{problem}. Such cells: {unclear.sum()}. Set {fix}."
-                )
-            first = "day" if day_first else "month"
-            log.warning(
-                "%s: %s. The %s is taken, as in this fleet's other dates. Or set %s.",
-                cells.source,
-                problem,
-                first,
-                fix,
-            )
-    day, month = (a, b) if day_first else (b, a)
-    year = parts["year"]
-    year = year.mask(year.str.len() == 2, ("20" + year).mask(year >= "69", "19" + year))
-    rewritten = year + "-" + month + "-" + day + parts["rest"].fillna("")
-    return found.mask(matched, rewritten.mask(month > "12", "no date"))
