@@ -1,36 +1,47 @@
 """The law of a fleet's lives by age alone: the parametric tail of every forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.special import logsumexp
+from scipy.special import expit, logit, logsumexp
+
+from rul_exp.forecast.two_causes import LifeTable, early_hazard, posterior
 
 # Shapes of real lives run from 0.5 (early failures) to over 10 (wear-out at one age).
 SHAPES = np.geomspace(0.15, 40, 400)
 PRIOR_SHAPE, PRIOR_LOG_STD = 1.5, 1.0
 NODES = 15
+# The prior chance of two causes. It is under half a node, so they need evidence to count at all.
+PRIOR_TWO_CAUSES = 0.01
 # Ages this close, relatively, share one curve, which saves most of the work on a large fleet.
+# Fixed by the format.
 AGE_RESOLUTION = 0.002
 
 
 @dataclass(frozen=True)
 class LifeLaw:
-    """The posterior predictive of a Weibull law, with late entry and censoring.
+    """The posterior predictive of a life by age, with late entry and censoring.
 
-    The cumulative hazard is lambda t^k. With d failures and the exposure
+    For one Weibull law the cumulative hazard is lambda t^k. With d failures and the exposure
     E_k = sum over units of (end^k - entry^k), Jeffreys' prior makes lambda Gamma(d, E_k), so
 
         P(T > a + r | T > a) = mean over k of (1 + ((a + r)^k - a^k) / E_k)^-d
 
     with k at equally likely points of its own posterior. Few failures give a wide law with a
     heavy tail, and many give the maximum-likelihood Weibull (Meeker and Escobar, 1998, ch. 14).
+
+    One Weibull hazard cannot fall and then rise. So the law of `two_causes` takes a share of the
+    points that equals its posterior probability. Each of those adds its first cause to the bracket.
     """
 
     shapes: list[float]
     exposures: list[float]
     failures: int
     oldest: float  #: the unit in which ages are raised to a power
+    #: a, j and s of the first cause, for as many of the first points as have two causes
+    early: list[list[float]] = field(default_factory=list)
 
     @classmethod
     def fit(cls, entry: Array, end: Array, failed: Array) -> "LifeLaw":
@@ -40,15 +51,21 @@ class LifeLaw:
         entry, end, failed = entry[watched] / oldest, end[watched] / oldest, failed[watched]
         failures = max(int(failed.sum()), 1)
         exposures = np.array([np.sum(end**k - entry**k) for k in SHAPES]) + 1e-300
+        log_prior = -((np.log(SHAPES / PRIOR_SHAPE) / PRIOR_LOG_STD) ** 2) / 2
         log_posterior = (
-            failures * np.log(SHAPES / exposures)
-            + SHAPES * np.log(end[failed]).sum()
-            - (np.log(SHAPES / PRIOR_SHAPE) / PRIOR_LOG_STD) ** 2 / 2
+            failures * np.log(SHAPES / exposures) + SHAPES * np.log(end[failed]).sum() + log_prior
         )
+        pairs = _two_cause_points(LifeTable(entry, end, failed), log_prior)
         mass = np.exp(log_posterior - logsumexp(log_posterior))
-        shapes = np.interp((np.arange(NODES) + 0.5) / NODES, np.cumsum(mass) - mass / 2, SHAPES)
+        shapes = np.interp(_levels(NODES - len(pairs)), np.cumsum(mass) - mass / 2, SHAPES)
         at_shapes = [float(np.sum(end**k - entry**k)) + 1e-300 for k in shapes]
-        return cls(shapes.tolist(), at_shapes, failures, oldest)
+        return cls(
+            pairs[:, 4].tolist() + shapes.tolist(),
+            (1 / pairs[:, 3]).tolist() + at_shapes,
+            failures,
+            oldest,
+            pairs[:, :3].tolist(),
+        )
 
     @classmethod
     def exponential(cls, mean: float) -> "LifeLaw":
@@ -60,11 +77,28 @@ class LifeLaw:
         steps = np.round(np.log1p(np.maximum(ages, 0) / self.oldest * 1e4) / AGE_RESOLUTION)
         distinct, index = np.unique(steps, return_inverse=True)
         a = np.expm1(distinct * AGE_RESOLUTION)[:, None] / 1e4
-        log_survival = [
-            -self.failures * np.log1p(((a + times / self.oldest) ** k - a**k) / exposure)
-            for k, exposure in zip(self.shapes, self.exposures, strict=True)
-        ]
+        b, log_survival = a + times / self.oldest, []
+        for k, exposure, early in zip_longest(self.shapes, self.exposures, self.early):
+            added = (b**k - a**k) / exposure
+            if early:
+                added += early[0] * (early_hazard(b, *early[1:]) - early_hazard(a, *early[1:]))
+            log_survival.append(-self.failures * np.log1p(added))
         hazard = np.maximum(np.log(len(self.shapes)) - logsumexp(log_survival, axis=0), 0)
         return (hazard * (times > 0)).astype(np.float32)[index]
 
     hazard = cumulative_hazard
+
+
+def _two_cause_points(table: LifeTable, log_prior: Array) -> Array:
+    """(n, 5) equally likely points of that law, as many of the `NODES` as its evidence earns."""
+    one = table.log_likelihood(table.shares(table.ages ** SHAPES[:, None])[0])
+    two, draws, weights = posterior(table)
+    log_bayes_factor = two - logsumexp(one + log_prior) + logsumexp(log_prior)
+    count = round(NODES * expit(log_bayes_factor + logit(PRIOR_TWO_CAUSES)))
+    # Spread evenly over what they differ in most: the hazard just past the records.
+    order = np.argsort(np.log(draws[:, 3] * (1.3 ** draws[:, 4] - 1)))
+    return draws[order[np.searchsorted(np.cumsum(weights[order]), _levels(count))]]
+
+
+def _levels(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count

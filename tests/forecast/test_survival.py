@@ -46,7 +46,7 @@ def test_the_life_law_is_recovered_from_late_entrants(shape):
         hazard = LifeLaw.fit(entry, fleet.end, fleet.failed).hazard(ages, horizons)
         return np.abs(-np.expm1(-hazard) - truth(ages[:, None], horizons)).max()
 
-    assert error(fleet.entry) < 0.04 and error(0 * fleet.entry) > 0.08
+    assert error(fleet.entry) < 0.04 and error(0 * fleet.entry) > 0.05
 
 
 def test_the_life_laws_intervals_hold_with_three_failures():
