@@ -55,7 +55,8 @@ def with_default_model(overrides: list[str]) -> list[str]:
     if names_a_model(overrides):
         return overrides
     for key in _keys(overrides):
-        if re.fullmatch(ITS_SETTINGS, key):
+        # Every member of the blend shares the regimes.
+        if re.fullmatch(ITS_SETTINGS, key) and key != "features.regimes":
             log.info("Using %s, because the command sets %s and names no model.", FIRST_MODEL, key)
             return [FIRST_MODEL, *overrides]
     return overrides

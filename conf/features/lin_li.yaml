@@ -5,3 +5,4 @@ scaling: min_max
 per_regime: true
 with_regime: true
 with_age: true
+regimes: null  # the columns that mark operating regimes; null to find them, [] for none

@@ -5,3 +5,4 @@ scaling: z_score
 per_regime: false
 with_regime: false
 with_age: false
+regimes: null  # the columns that mark operating regimes; null to find them, [] for none

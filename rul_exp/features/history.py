@@ -44,8 +44,9 @@ class History(Scaled):
         channels: list[str] | None = None,
         scales: Annotated[list[Positive], Field(min_length=1)] | None = None,
         baseline: Positive = 0.2,
+        regimes: list[str] | None = None,
     ) -> None:
-        super().__init__(channels)
+        super().__init__(channels, regimes=regimes)
         self.scales, self.baseline = scales or [0.03, 0.12, 0.4], baseline
 
     def fit(self, fleet: Fleet) -> None:

@@ -9,7 +9,7 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.features.base import Features
-from rul_exp.features.regimes import nearest_regime, one_regime, regimes_of
+from rul_exp.features.regimes import lasting, named_regimes, nearest_regime, one_regime, regimes_of
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,10 @@ class Scaled(Features):
     operating regime if `per_regime`. `with_regime` and `with_age` append the regime's number and
     the unit's age. A missing reading takes the unit's last scaled one, which is right even after a
     change of regime, or the training mean if there is none yet.
+
+    `regimes` names the columns that mark the regimes: None to find them, or [] for none. Regimes
+    that last from row to row may bear on health, so their markers are scaled across regimes, and
+    the model still sees which one a unit is in.
     """
 
     #: Whether the features always include the age, and so need no channel.
@@ -33,12 +37,18 @@ class Scaled(Features):
         per_regime: bool = True,
         with_regime: bool = False,
         with_age: bool = False,
+        regimes: list[str] | None = None,
     ) -> None:
         self.channels, self.scaling, self.per_regime = channels, scaling, per_regime
-        self.with_regime, self.with_age = with_regime, with_age
+        self.with_regime, self.with_age, self.regimes = with_regime, with_age, regimes
+        if regimes and not per_regime:
+            raise UsageError("features.regimes names columns, so set features.per_regime=true.")
 
     def fit(self, fleet: Fleet) -> None:
-        self.markers_, self.centres_ = regimes_of(fleet) if self.per_regime else one_regime()
+        if self.regimes is not None:
+            self.markers_, self.centres_ = named_regimes(fleet, self.regimes)
+        else:
+            self.markers_, self.centres_ = regimes_of(fleet) if self.per_regime else one_regime()
         if self.markers_:
             log.info("%d operating regimes, by %s", len(self.centres_), ", ".join(self.markers_))
         names = list(self.channels or fleet.channels)
@@ -51,6 +61,9 @@ class Scaled(Features):
         regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
         statistics = [self._statistics(readings[regime == r]) for r in range(len(self.centres_))]
         mean, shift, scale = np.moveaxis(np.array(statistics), 1, 0)
+        if self.markers_ and lasting(fleet, self.markers_, self.centres_):
+            marker = np.isin(names, self.markers_)
+            _, shift[:, marker], scale[:, marker] = self._statistics(readings[:, marker])
         constant = scale <= 1e-9 * np.abs(mean)
         varies = ~constant.all(axis=0)
         if not (varies.any() or self.reads_age):

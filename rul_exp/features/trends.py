@@ -45,8 +45,9 @@ class Trends(Scaled):
         channels: list[str] | None = None,
         scales: Annotated[list[Positive], Field(min_length=2)] | None = None,
         baseline: Positive = 0.05,
+        regimes: list[str] | None = None,
     ) -> None:
-        super().__init__(channels)
+        super().__init__(channels, regimes=regimes)
         self.scales, self.baseline = sorted(scales or [0.004, 0.02, 0.08, 0.3]), baseline
 
     def fit_like(self, other: Features, fleet: Fleet) -> None:
