@@ -9,6 +9,7 @@ from rul_exp.forecast import Forecast, QuantileForecast
 from rul_exp.parts import Count, Probability, Share
 from rul_exp.survival import tailed_quantiles
 
+# Both sets of levels are fixed by the format of saved models.
 _LOWER = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4]
 LEVELS = np.array([*_LOWER, 0.5, *(1 - level for level in reversed(_LOWER))])
 # In a fleet that hardly ever fails, the whole risk lies below the lowest of LEVELS.

@@ -12,6 +12,7 @@ from rul_exp.data import Labels
 from rul_exp.forecast import Forecast, QuantileForecast
 from rul_exp.survival import censored_quantiles, tailed_quantiles
 
+# Fixed by the format of saved models.
 PROBITS = np.linspace(-3, 3, 25)
 LEVELS = ndtr(PROBITS)
 

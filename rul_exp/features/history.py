@@ -38,6 +38,8 @@ class History(Scaled):
     reads_age = True
     #: None in format 1.
     signals_: list[str] | None = None
+    #: Formats 1 and 2 do not save it, and have this value.
+    largest_z_ = 10.0
 
     def __init__(
         self,
@@ -51,7 +53,7 @@ class History(Scaled):
 
     def fit(self, fleet: Fleet) -> None:
         super().fit(fleet)
-        self.life_ = typical_life(fleet)
+        self.life_, self.largest_z_ = typical_life(fleet), LARGEST_Z
         self.latest_start_ = float(fleet.entry.max())
         self.age_mean_, self.age_std_ = float(fleet.time.mean()), float(fleet.time.std()) or 1.0
         self._fit_signals(fleet)
@@ -83,7 +85,7 @@ class History(Scaled):
         return features
 
     def _z_scores(self, fleet: Fleet, regime: Array) -> Array:
-        return self.scale(fleet, regime).clip(-LARGEST_Z, LARGEST_Z)
+        return self.scale(fleet, regime).clip(-self.largest_z_, self.largest_z_)
 
     def _fit_signals(self, fleet: Fleet) -> None:
         """Keep the channels with memory as signals, less what the others explain of them.

@@ -39,6 +39,8 @@ class Trends(Scaled):
     """
 
     reads_age = True
+    #: Format 2 does not save them, and has these values.
+    knee_, least_distance_, least_speed_ = 4.0, 0.01, 0.03
 
     def __init__(
         self,
@@ -59,6 +61,7 @@ class Trends(Scaled):
 
     def _fit_scales(self, fleet: Fleet, names: list[str]) -> None:
         super()._fit_scales(fleet, names)
+        self.knee_, self.least_distance_, self.least_speed_ = KNEE, LEAST_DISTANCE, LEAST_SPEED
         self.life_ = typical_life(fleet)
         self.sensors_ = sensors_of(fleet, self.inputs_)
         self.late_entry_ = bool(self.sensors_ and np.ptp(fleet.entry) > self.baseline * self.life_)
@@ -100,7 +103,7 @@ class Trends(Scaled):
 
     def _signals(self, fleet: Fleet) -> tuple[Array, Array]:
         z = self.scale(fleet, self.regime(fleet))
-        z = KNEE * np.arcsinh(z / KNEE, out=z)
+        z = self.knee_ * np.arcsinh(z / self.knee_, out=z)
         changing = np.isin(self.inputs_, self.sensors_)
         return z[:, changing], z[:, ~changing]
 
@@ -132,9 +135,9 @@ class Trends(Scaled):
 
     def _towards_limits(self, level: Array, slopes: Array) -> list[Array]:
         left = np.maximum((self.limit_ - level[:, self.wear_]) / self.travel_, 0)
-        speed = np.maximum(slopes[:, :, self.wear_] / self.travel_, 0) + LEAST_SPEED
-        distance = np.log(left + LEAST_DISTANCE)
-        gone = np.log(np.maximum(1 - left, 0) + 2 * LEAST_DISTANCE)
+        speed = np.maximum(slopes[:, :, self.wear_] / self.travel_, 0) + self.least_speed_
+        distance = np.log(left + self.least_distance_)
+        gone = np.log(np.maximum(1 - left, 0) + 2 * self.least_distance_)
         return [distance, gone, distance[:, None] - np.log(speed)]
 
     def _location_and_scale(self, values: Array) -> tuple[float, float, float]:

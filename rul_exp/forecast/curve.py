@@ -7,6 +7,7 @@ from numpy import ndarray as Array
 
 from rul_exp.forecast.base import Distribution, Parts
 
+# All five are fixed by the format of saved models.
 # Memory and time grow with their sum, for every row that is forecast.
 BODY_KNOTS, TAIL_KNOTS = 72, 20
 # Knots are evenly spaced up to about this share of the body, and 5% apart beyond it.

@@ -8,6 +8,7 @@ from numpy import ndarray as Array
 from scipy.special import gamma, gammainc, log_ndtr, ndtr, ndtri
 
 LOG_2PI = float(np.log(2 * np.pi))
+# Fixed by the format of saved models.
 TINY = 1e-12
 
 

@@ -16,7 +16,7 @@ NODES = 15
 # The prior chance of two causes. It is under half a node, so they need evidence to count at all.
 PRIOR_TWO_CAUSES = 0.01
 # Ages this close, relatively, share one curve, which saves most of the work on a large fleet.
-# Fixed by the format.
+# Fixed by the format of saved models.
 AGE_RESOLUTION = 0.002
 
 

@@ -10,6 +10,7 @@ from rul_exp.forecast.base import Distribution, Parts
 from rul_exp.forecast.families import Family, Normal
 
 # They narrow the bracket a thousandfold, after which the function is nearly a line.
+# Both are fixed by the format of saved models.
 BISECTIONS = 10
 REFINEMENTS = 3
 

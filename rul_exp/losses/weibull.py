@@ -7,7 +7,7 @@ from torch import Tensor
 from rul_exp.forecast import Forecast, Mixture, Weibull
 from rul_exp.losses.base import Loss, Targets, guarded_exp
 
-# From a falling hazard to a life known within a few percent.
+# From a falling hazard to a life known within a few percent. Fixed by the format of saved models.
 SHAPES = (0.5, 30.0)
 LARGEST_LOG_HAZARD = 5.0
 
