@@ -1,9 +1,12 @@
-"""The Kaplan-Meier estimator, which every treatment of censoring here rests on."""
+"""The Kaplan-Meier estimator, which every treatment of censoring rests on, and a Weibull fit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray as Array
+
+# Lives that are all alike would drive the likeliest shape to infinity.
+WEIBULL_SHAPES = (0.2, 30.0)
 
 
 def kaplan_meier(
@@ -93,3 +96,35 @@ def reverse_kaplan_meier(values: Array, exact: Array, slack: float = 0.0) -> Ste
     later = len(values) - np.append(first, len(values))[1:]
     points, later, lost = values[order][first][lost > 0], later[lost > 0], lost[lost > 0]
     return Steps(points, np.cumprod(later / (later + lost)), slack)
+
+
+@dataclass(frozen=True)
+class WeibullFit:
+    """The likeliest law with the cumulative hazard H(t) = rate (t / oldest)^shape."""
+
+    shape: float
+    rate: float
+    oldest: float
+
+    @classmethod
+    def of(cls, entry: Array, end: Array, failed: Array) -> "WeibullFit":
+        """Each array is (U,). Given the shape k, the rate is failures / sum(end^k - entry^k)."""
+        from scipy.optimize import minimize_scalar
+
+        oldest = float(max(end.max(), 1e-12))
+        entry, end = (np.maximum(age / oldest, 1e-12) for age in (entry, end))
+        log_lives = np.log(end[failed & (end > entry)])
+
+        def exposure(shape: float) -> float:
+            return float(np.sum(end**shape - entry**shape)) + 1e-300
+
+        def cost(shape: float) -> float:
+            return len(log_lives) * np.log(exposure(shape) / shape) - shape * log_lives.sum()
+
+        shape = float(minimize_scalar(cost, bounds=WEIBULL_SHAPES).x)
+        return cls(shape, len(log_lives) / exposure(shape), oldest)
+
+    def hazard(self, ages: Array, times: Array) -> Array:
+        """(N, K) the cumulative hazard from each of `ages` over each of `times`."""
+        now = np.maximum(ages, 0)[:, None] / self.oldest
+        return self.rate * ((now + times / self.oldest) ** self.shape - now**self.shape)

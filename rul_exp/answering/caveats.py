@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.evidence import LATE_MARGIN, Evidence
 from rul_exp.data import Fleet
 from rul_exp.features import Features, History
 from rul_exp.features.gaps import is_read, last_heard
@@ -56,17 +56,23 @@ class Caveats:
         self, evidence: Evidence, forecast: Forecast, level: float, horizon: float | None
     ) -> None:
         """`level` is the highest quantile that is reported."""
-        if evidence.reach_ is not None:
-            furthest = (
-                forecast.quantile(level) if isinstance(forecast, Distribution) else forecast.mean
-            )
-            self.add(
-                np.maximum(furthest, horizon or 0) > evidence.reach_,
-                f"extrapolated past the {evidence.reach_:g} {self.time_unit} that the training "
-                "records reach",
-            )
-        older = self.fleet.time[self.rows] > evidence.oldest_
+        if isinstance(forecast, Distribution):
+            upper = forecast.quantile(level)
+        else:
+            upper = forecast.clip(getattr(forecast, "upper", forecast.mean))
+        ahead, age = np.maximum(upper, horizon or 0), self.fleet.time[self.rows]
+        reach, unit = evidence.reach_ or np.inf, self.time_unit
+        self.add(
+            ahead > reach, f"extrapolated past the {reach:g} {unit} that the training records reach"
+        )
+        older = age > evidence.oldest_
         self.add(older, "extrapolated: older than any training unit")
+        # A few units that were watched far longer than the rest do not show the ages between.
+        shown = min(evidence.oldest_, evidence.latest_entry_ - LATE_MARGIN * evidence.life_ + reach)
+        self.add(
+            (age + ahead > shown) & (ahead <= reach) & ~older,
+            f"extrapolated past the age of {shown:g} {unit} that the training records show",
+        )
         if evidence.failures_ < FEW_FAILURES:
             count = f"{evidence.failures_} failure{'s' * (evidence.failures_ != 1)}"
             self.add(np.ones(len(self.rows), dtype=bool), f"rests on only {count}")

@@ -2,16 +2,18 @@
 
 import hashlib
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 from numpy import ndarray as Array
 
+from rul_exp.answering.following import Following
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.data.schema import Schema
 from rul_exp.features import Features, Scaled
 from rul_exp.parts import Fitted
-from rul_exp.survival import kaplan_meier
+from rul_exp.survival import WeibullFit, kaplan_meier
 
 # About a thousand rows for each bin, which settles its quantiles.
 MOST_ROWS, AGE_BINS = 30_000, 24
@@ -26,7 +28,16 @@ class Norms(Fitted):
     `healthy_` is (R, C). `band_` (3, B, C) holds the `BAND` quantiles at the B `ages_`, and
     `at_failure_` (3, C) those at the last rows of failed units; both are `adjusted` readings.
     `rare_` says that most units outlive the records, so that their lives are extrapolated.
+    `following` is fitted later, to held-out units. Format 2 has neither it nor `weibull_`.
     """
+
+    weibull_: dict[str, float] | None = None
+
+    def __init__(self) -> None:
+        self.following = Following()
+
+    def children(self) -> dict[str, Fitted]:
+        return {"following": self.following}
 
     def fit(self, fleet: Fleet, features: Features, schema: Schema, simulated: bool) -> None:
         self.channels_, self.simulated_ = explaining_channels(features), simulated
@@ -34,6 +45,7 @@ class Norms(Fitted):
         self.units_, self.marks_ = len(fleet), np.sort(marks(fleet, features.channels_))
         self.failure_rate_ = float(fleet.failed.sum() / max(spans.sum(), 1e-12))
         self.rare_ = bool(np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1] > 0.5)
+        self.weibull_ = asdict(WeibullFit.of(fleet.entry, fleet.end, fleet.failed))
 
         regime, readings = regime_of(features, fleet), fleet.readings(self.channels_)
         rows = evenly(np.arange(len(regime)), MOST_ROWS)

@@ -11,6 +11,7 @@ from numpy import ndarray as Array
 from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
 from rul_exp.answering.caveats import Caveats
 from rul_exp.answering.costs import Costs, least_cost_time
+from rul_exp.answering.following import Following, in_words
 from rul_exp.answering.reasons import Reasons
 from rul_exp.calibration import Conformal, Isotonic
 from rul_exp.data import Fleet
@@ -55,7 +56,23 @@ def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook
         question = replace(question, costs=question.costs or predictor.costs)
     times = replace_within(predictor, forecast, question.costs) if question.costs else None
     table = advise(fleet, rows, forecast, novel, question, predictor.schema, marks, texts, times)
+    if question.risk is not None:
+        share = _following(predictor).at(question.risk, _lead_time(question.costs))[0]
+        table.insert(list(table).index("act_by") + 1, "act_fails_first", share)
     return Outlook(table, fleet, forecast, reasons, question.costs)
+
+
+def lifetime_risk(predictor: "Predictor", risk: float, costs: Costs | None) -> str:
+    """What to say beside `act_by`."""
+    return in_words(_following(predictor), risk, _lead_time(costs), predictor.schema.time_unit)
+
+
+def _following(predictor: "Predictor") -> Following:
+    return predictor.norms.following if predictor.norms else Following()
+
+
+def _lead_time(costs: Costs | None) -> float:
+    return costs.lead_time if costs else 0.0
 
 
 def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> Array:
@@ -98,7 +115,7 @@ def caveats_of(
         caveats.of_history_in_format_1(predictor.features)
     else:
         caveats.of_history(predictor.evidence)
-        highest = 0.5 + question.level / 2
+        highest = max(0.5 + question.level / 2, question.risk or 0)
         caveats.of_extrapolation(predictor.evidence, forecast, highest, question.horizon)
     if predictor.blend:
         used = predictor.blend.looks_used(fleet, rows)

@@ -6,27 +6,46 @@ Metrics = dict[str, float]
 SLACK = 0.1
 # A bootstrap over fewer units than this is too narrow to be taken at its word.
 FEW_UNITS = 10
+# Forecasts that are the same can differ by this much in their scores, through rounding.
+LEAST_GAIN = 1e-6
 
 
 def verdict(metrics: Metrics) -> str:
     """One sentence on whether the readings are worth having."""
-    skill, low, high = (metrics.get(f"test/skill{end}") for end in ("", "_ci_low", "_ci_high"))
-    if skill is None:
+    if metrics.get("channels/read") == 0:
+        lacking = "table has" if metrics.get("channels/table") == 0 else "model reads"
+        return f"The {lacking} no inputs, so the forecast is from age alone."
+    if "test/skill" not in metrics:
         return "These test units cannot show whether the forecasts beat age alone."
 
-    def change(ratio: float) -> str:
-        return f"{abs(1 - ratio):.0%} {'less' if ratio <= 1 else 'more'}"
+    def change(key: str) -> str:
+        return f"{abs(1 - metrics[key]):.0%} {'less' if metrics[key] <= 1 else 'more'}"
 
-    found = f"{change(skill)} error than forecasts from age alone"
-    if low is None or high is None:
-        return f"On its one test unit the model has {found}, which is too little to judge by."
-    found += f" (95% interval: {change(high)} to {change(low)})"
+    def error(key: str, rival: str) -> str:
+        text = f"{change(key)} error than {rival}"
+        if f"{key}_ci_low" not in metrics:
+            return text
+        return f"{text} (95% interval: {change(f'{key}_ci_high')} to {change(f'{key}_ci_low')})"
+
+    found = error("test/skill", "forecasts from age alone")
     if metrics.get("blend/age/weight") == 1:
-        return f"The readings add nothing to age alone, so the model ignores them: it has {found}."
-    if high < 1:
-        return f"The model beats age alone: on units it had not seen, it has {found}."
-    if low > 1:
+        return "The readings add nothing to age alone, so the model ignores them."
+    if metrics.get("test/units", 0) < FEW_UNITS or "test/skill_ci_low" not in metrics:
+        return (
+            "Too few test units to tell whether the readings help: it takes ten whose lives are "
+            f"known. On these the model has {found}."
+        )
+    if metrics["test/skill_ci_low"] > 1:
         return f"The readings add nothing here, and the model does worse: it has {found}."
+    if metrics["test/skill_ci_high"] < 1:
+        if "test/strict_skill_ci_high" not in metrics:
+            return (
+                f"The model has {found}. Its run compared it with a Kaplan-Meier curve only, which "
+                "cannot show that the readings help; rul-exp evaluate can."
+            )
+        if metrics["test/strict_skill_ci_high"] < 1 - LEAST_GAIN:
+            return f"The model beats age alone: on units it had not seen, it has {found}."
+        found = error("test/strict_skill", "the best forecast by age alone")
     return f"The readings add nothing that these test units can show: the model has {found}."
 
 

@@ -32,7 +32,7 @@ def main(args: list[str]) -> None:
     add("--page", type=Path, help="write an HTML page for whoever plans the maintenance")
     add("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
     add("--horizon", type=float, help="add the probability of failure within this time")
-    add("--risk", type=float, help="add the latest time to act at this probability of failure")
+    add("--risk", type=float, help="add the latest time to act at this risk, for one decision")
     add("--every-row", action="store_true", help="not only each unit's last row")
     chosen = parser.parse_intermixed_args(args)
     for flag, path in (("--out", chosen.out), ("--page", chosen.page)):
@@ -44,6 +44,7 @@ def main(args: list[str]) -> None:
         raise UsageError("--out and --page name the same file. Choose another name for one.")
 
     from rul_exp.answering.advice import Question
+    from rul_exp.answering.outlook import lifetime_risk
     from rul_exp.reporting.csv import write_csv
     from rul_exp.runner.console import collecting_warnings
     from rul_exp.runner.sections import sections
@@ -69,6 +70,8 @@ def main(args: list[str]) -> None:
     shown = table.head(ROWS_SHOWN) if chosen.out or chosen.page else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
+    if chosen.risk:
+        print(f"\n{lifetime_risk(predictor, chosen.risk, outlook.costs)}")
     if (shown["reasons"][~shown["failed"]] != "").any():
         print("\nA reason is the change against a healthy reading: an association, not a cause.")
     if failed := table.loc[table["failed"], "unit"].nunique():

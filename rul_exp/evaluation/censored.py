@@ -11,8 +11,8 @@ from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.evaluation.metrics import Metrics, percentile_bounds, resampled_sums
+from rul_exp.evaluation.reference import Reference
 from rul_exp.forecast import Distribution, Forecast
-from rul_exp.survival import Steps
 
 # Every k-th row of each unit is scored, for about this many in all or ten a unit.
 ROWS, ROWS_PER_UNIT = 6000, 10
@@ -20,31 +20,17 @@ ROWS, ROWS_PER_UNIT = 6000, 10
 PAIRS = (1500, 6000)
 # One outcome that a forecast ruled out costs this much, and not an infinite loss.
 LEAST_PROBABILITY = 1e-9
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The forecast of age alone: `curves[which[u]]` is the survival curve for unit u."""
-
-    curves: list[Steps]
-    which: Array | None = None
-
-    def p_failure(self, unit: Array, age: Array, horizons: Array) -> Array:
-        which = np.zeros(len(unit), dtype=int) if self.which is None else self.which[unit]
-        p = np.empty((len(unit), len(horizons)))
-        for k, alive in enumerate(self.curves):
-            now = age[which == k, None]
-            p[which == k] = 1 - alive.at(now + horizons) / alive.at(now)
-        return p
+STRICTER = ["life_law", "pooled"]
 
 
 @dataclass(frozen=True)
 class SurvivalScores:
-    #: By unit: `count`, and the sums `brier` and `by_age` of `Outcomes.losses`.
+    #: By unit: `count`, and the sums of `Outcomes.losses`: `brier`, `by_age` and the `STRICTER`.
     totals: pd.DataFrame
     #: By horizon: the `predicted` and `observed` failures among the units, from a typical row.
     by_horizon: pd.DataFrame
     others: Metrics
+    out_of_fold: bool = False
 
     @classmethod
     def of(
@@ -65,8 +51,10 @@ class SurvivalScores:
         p = np.column_stack([p_failure(forecast, h)[scored] for h in outcomes.horizons])
         terms = {"count": outcomes.counts.sum(axis=1), "brier": outcomes.losses(p)}
         if reference:
-            by_age = reference.p_failure(unit, fleet.time[rows[scored]], outcomes.horizons)
-            terms["by_age"] = outcomes.losses(by_age)
+            asked = unit, fleet.time[rows[scored]], outcomes.horizons
+            terms["by_age"] = min(map(outcomes.losses, reference.rivals(*asked)), key=np.sum)
+            stricter = map(outcomes.losses, reference.stricter_rivals(p, *asked))
+            terms |= dict(zip(STRICTER, stricter, strict=True))
 
         counts = outcomes.counts.sum(axis=0)
         shares = {"predicted": outcomes.counts * p, "observed": outcomes.weight * outcomes.failed}
@@ -81,7 +69,9 @@ class SurvivalScores:
         others = {"concordance": concordance(risk, labels.rul[scored], labels.exact[scored], unit)}
         if isinstance(forecast, Distribution):
             others["log_likelihood"] = log_likelihood(forecast, labels, fleet.step)[scored].mean()
-        return cls(pd.DataFrame(terms).groupby(unit).sum(), by_horizon[counts > 0], others)
+        totals = pd.DataFrame(terms).groupby(unit).sum()
+        folded = reference is not None and reference.which is not None
+        return cls(totals, by_horizon[counts > 0], others, folded)
 
     def metrics(self) -> Metrics:
         metrics = _ratios(self.totals.sum().to_frame().T).iloc[0].to_dict() | self.others
@@ -91,10 +81,19 @@ class SurvivalScores:
         return {name: float(value) for name, value in metrics.items() if math.isfinite(value)}
 
     def confidence_intervals(self) -> Metrics:
-        """95% percentile bootstrap over units."""
+        """95% percentile bootstrap over units.
+
+        Out of fold, a chance likeness of two units counts twice: each trains the other's forecast.
+        If the readings are noise, the gain is a sum over such pairs, with twice the variance that
+        resampling the scored units shows. `strict_skill` tests just that case, and allows for it.
+        """
         if len(self.totals) < 2:
             return {}
-        return percentile_bounds(_ratios(resampled_sums(self.totals)))
+        ratios = _ratios(resampled_sums(self.totals))
+        if self.out_of_fold:
+            centre = ratios["strict_skill"].median()
+            ratios["strict_skill"] = centre * (ratios["strict_skill"] / centre) ** math.sqrt(2)
+        return percentile_bounds(ratios)
 
 
 def scored_rows(fleet: Fleet, rows: Array) -> Array:
@@ -137,4 +136,7 @@ def concordance(risk: Array, rul: Array, exact: Array, unit: Array) -> float:
 
 def _ratios(sums: pd.DataFrame) -> pd.DataFrame:
     ratios = pd.DataFrame({"brier": sums["brier"] / sums["count"]})
-    return ratios.assign(skill=sums["brier"] / sums["by_age"]) if "by_age" in sums else ratios
+    if "by_age" in sums:
+        ratios["skill"] = sums["brier"] / sums["by_age"]
+        ratios["strict_skill"] = sums["brier"] / sums[["by_age", *STRICTER]].min(axis=1)
+    return ratios

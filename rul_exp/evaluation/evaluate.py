@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from rul_exp.answering.following import USUAL_RISK
 from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.table.notes import some
-from rul_exp.evaluation.censored import Reference
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
 from rul_exp.evaluation.metrics import Metrics, by_band, prefixed, summarise
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
+from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
 from rul_exp.forecast import Distribution
 from rul_exp.survival import kaplan_meier
@@ -58,6 +59,8 @@ def evaluate(
         result = _scored(held_out, held_out_uncalibrated, held_out)
     metrics = result.metrics
     _warn_of_bias(result.test)
+    metrics["channels/table"] = len(dataset.train.channels)
+    metrics["channels/read"] = len(predictor.features.channels_)
     metrics |= prefixed("blend", predictor.blend.figures() if predictor.blend else {})
     metrics |= prefixed("calibration", predictor.calibrator.figures())
     metrics |= prefixed("fitted", _learned_values(predictor))
@@ -110,6 +113,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
         log.warning(warning)
     result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
     _warn_of_bias(result.test)
+    result.metrics["channels/read"] = len(predictor.features.channels_)
     _add_bands(result, fleet, predictor.life.cap)
     _follow(result, "test", predictor, result.test, result.test, costs)
     result.channels = rank_channels(predictor, fleet, None)
@@ -119,7 +123,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
 def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
     fleet, evidence = dataset.test, predictor.evidence
     reference, features = (
-        Reference([evidence.by_age]) if evidence else None,
+        Reference.saved(evidence, predictor.norms) if evidence else None,
         predictor.features.transform(fleet),
     )
 
@@ -196,9 +200,12 @@ def _replay(
     predictor: Predictor, held_out: Judged, followed: Judged, costs: Costs
 ) -> pd.DataFrame | None:
     scored = Replay.of(followed.fleet, followed.forecast)
-    if predictor.norms and isinstance(followed.forecast, Distribution):
-        within = predictor.replace_within(followed.forecast, costs)
-        scored = scored.with_plans(within, costs.lead_time)
+    if isinstance(followed.forecast, Distribution):
+        within = np.maximum(followed.forecast.quantile(USUAL_RISK), costs.lead_time)
+        scored = replace(scored, acted=scored.with_plans(within, costs.lead_time).planned)
+        if predictor.norms:
+            within = predictor.replace_within(followed.forecast, costs)
+            scored = scored.with_plans(within, costs.lead_time)
     if followed is held_out:
         even, odd = scored.take(slice(0, None, 2)), scored.take(slice(1, None, 2))
         pairs = [(even, odd), (odd, even)]

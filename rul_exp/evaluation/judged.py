@@ -9,9 +9,10 @@ from numpy import ndarray as Array
 
 from rul_exp.answering.advice import forecast_table
 from rul_exp.data import Fleet, Labels
-from rul_exp.evaluation.censored import Reference, SurvivalScores, scored_rows
+from rul_exp.evaluation.censored import SurvivalScores, scored_rows
 from rul_exp.evaluation.coverage import coverage
 from rul_exp.evaluation.metrics import Metrics, confidence_intervals, summarise
+from rul_exp.evaluation.reference import Reference
 from rul_exp.evaluation.scores import score_rows
 from rul_exp.forecast import Distribution, Forecast
 

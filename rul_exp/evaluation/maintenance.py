@@ -29,6 +29,7 @@ class Replay:
     failed: Array | bool = True
     entry: Array | float = 0.0  #: the age at the first row
     planned: Array | None = None  #: when each unit is replaced at least expected cost
+    acted: Array | None = None  #: and when by following `act_by` at the usual risk
 
     @classmethod
     def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
@@ -63,8 +64,8 @@ class Replay:
             np.broadcast_to(v, self.life.shape)[units] for v in (self.failed, self.entry)
         )
         times, signals = self.times[units], self.signals[units]
-        planned = None if self.planned is None else self.planned[units]
-        return Replay(times, signals, self.life[units], self.weight[units], failed, entry, planned)
+        plans = (None if plan is None else plan[units] for plan in (self.planned, self.acted))
+        return Replay(times, signals, self.life[units], self.weight[units], failed, entry, *plans)
 
     def at_age(self, ages: Array) -> Array:
         """(K, U) when each unit reaches each age. One that is older is replaced at once."""
@@ -147,6 +148,8 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
         "fixed_age": np.concatenate(by_age),
         "forecast": np.concatenate(by_forecast),
     }
+    if plans := [scored.acted for _, scored in pairs if scored.acted is not None]:
+        policies["act_by"] = np.concatenate(plans)
     if plans := [scored.planned for _, scored in pairs if scored.planned is not None]:
         policies["least_cost"] = np.concatenate(plans)
     policies["perfect"] = np.where(failed, np.nextafter(life, -1), life)

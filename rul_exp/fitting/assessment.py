@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rul_exp.answering.predictor import Predictor
-from rul_exp.data.labels import by_age
-from rul_exp.evaluation.censored import Reference
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.ood import Probe
+from rul_exp.evaluation.reference import Reference
+from rul_exp.forecast import Distribution
 
 if TYPE_CHECKING:
     from rul_exp.fitting.experiment import Experiment
 
 
 def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
+    """Also gives the predictor its replay of `act_by`, so save it after this."""
     raw, val = (
         validation(experiment, predictor) if len(experiment.split.member_val[0]) else (None, None)
     )
@@ -30,6 +31,9 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         # Not the test units: people choose their channels by this.
         fold = val.reference.which if val.reference else None
         result.channels = rank_channels(predictor, val.fleet, fold)
+        if predictor.norms and predictor.evidence and isinstance(val.forecast, Distribution):
+            times, lead_time = predictor.evidence.times, experiment.plan.costs.lead_time
+            predictor.norms.following.fit(val.fleet, val.forecast, times, lead_time)
     return result
 
 
@@ -38,7 +42,7 @@ def validation(experiment: "Experiment", predictor: Predictor) -> tuple[Judged, 
     whole, split = experiment.dataset.train, experiment.split
     fleet, fold = split.held_out(whole, split.val, sampled=bool(len(experiment.dataset.test)))
     others = [split.train] if fold is None else split.member_train
-    reference = Reference([by_age(whole.select(units)) for units in others], fold)
+    reference = Reference.fit([whole.select(units) for units in others], fold)
     rows = np.arange(len(fleet.time))
     raw, finished = predictor.stages(fleet, rows, fold=fold)
     return (

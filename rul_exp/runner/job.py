@@ -167,6 +167,8 @@ class Job:
         predictor, curves = experiment.fit(self.folder / CHECKPOINTS, run.log_epoch)
         save_predictor(predictor, self.folder / "model")
         evaluation = experiment.evaluate(predictor)
+        # Again, now with its replay of act_by. The first copy outlives a failure in scoring.
+        save_predictor(predictor, self.folder / "model")
         write_results(
             self.folder, self.record, experiment, predictor, evaluation, curves, notes, self.clerk
         )

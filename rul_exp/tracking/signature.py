@@ -8,7 +8,7 @@ from typing import Any
 # MLflow drops every column that a signature does not name. These may say that a unit has failed.
 OPTIONAL = "event failed failure censored broken event_observed status state".split()
 OUTPUTS = {
-    "double": "rul_mean rul_median lower upper p_failure act_within replace_within",
+    "double": "rul_mean rul_median lower upper p_failure act_within replace_within act_fails_first",
     "boolean": "at_cap unlike_training failed",
     "string": "caveat reasons",
 }

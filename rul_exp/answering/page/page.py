@@ -10,8 +10,10 @@ import pandas as pd
 
 from rul_exp import __version__
 from rul_exp.answering.advice import Question
+from rul_exp.answering.following import USUAL_RISK
+from rul_exp.answering.outlook import lifetime_risk
 from rul_exp.answering.page.cards import bands, brief, cards
-from rul_exp.answering.page.schedule import ASSUMED_UNITS, USUAL_RISK, Schedule
+from rul_exp.answering.page.schedule import ASSUMED_UNITS, Schedule
 from rul_exp.answering.predictor import Outlook, Predictor
 from rul_exp.answering.verdicts import interval_verdict, verdict
 from rul_exp.answering.words import amount, counted, percentage
@@ -155,17 +157,22 @@ def _packed(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _rule(schedule: Schedule, within: str) -> str:
-    if costs := schedule.outlook.costs:
+    risk, costs = schedule.question.risk or USUAL_RISK, schedule.outlook.costs
+    followed = lifetime_risk(schedule.predictor, risk, costs)
+    if costs:
         lead = f"{costs.lead_time:,.10g} {schedule.predictor.schema.time_unit}"
         return (
             f"Each time is that of least expected cost, if a planned replacement costs "
             f"{costs.planned_cost:,.10g} and a failure {costs.failure_cost:,.10g}"
             + (f", and an order takes {lead}." if costs.lead_time else ".")
+            + (f" If you go by the risk instead: {followed}" if schedule.question.risk else "")
         )
     if schedule.law is None:
         return f"A unit is listed if the short end of its forecast life is reached {within}."
-    risk = 100 * (schedule.question.risk or USUAL_RISK)
-    return f"The time to act is when a unit's chance of having failed reaches {risk:g}%."
+    return (
+        f"The time to act is when a unit's chance of having failed reaches {100 * risk:g}%. "
+        + followed
+    )
 
 
 def _periods(schedule: Schedule) -> list[dict[str, Any]]:

@@ -9,12 +9,13 @@ from numpy import ndarray as Array
 
 from rul_exp.answering.advice import Question
 from rul_exp.answering.counts import failure_counts
+from rul_exp.answering.following import USUAL_RISK
 from rul_exp.answering.predictor import Outlook, Predictor
 from rul_exp.answering.words import amount
 from rul_exp.forecast import Distribution
 
-# The risk at which a unit is due if none is given (the B10 life), and the most periods counted.
-USUAL_RISK, PERIODS = 0.1, 6
+# The most periods counted.
+PERIODS = 6
 ROUND_DAYS = np.array([1, 2, 7, 14, 30, 60, 90, 180, 365, 730])
 # A model of format 1 does not say how many units it learnt from.
 ASSUMED_UNITS = 20
