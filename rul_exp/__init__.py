@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protecting
 from rul_exp.moved import Moved
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ def load(run: str | PathLike[str]) -> Predictor:
         return predictor
 
 
+@protecting()
 def write_page(
     model: Predictor,
     table: pd.DataFrame,

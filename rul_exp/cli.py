@@ -1,6 +1,7 @@
 """The `rul-exp` command. It imports nothing heavy until a verb needs it."""
 
 import atexit
+import errno
 import gc
 import importlib
 import io
@@ -8,11 +9,13 @@ import multiprocessing
 import os
 import signal
 import sys
+from contextlib import redirect_stdout
 from types import FrameType
 
 from rul_exp import __version__
 from rul_exp.errors import Diverged, Interrupted, UsageError, suggest
-from rul_exp.runner.console import log_to_console
+from rul_exp.inputs import protecting
+from rul_exp.runner.console import Output, log_to_console, visible
 
 HELP = """\
 rul-exp: remaining useful life prediction with uncertainty
@@ -56,18 +59,34 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        sys.exit(_dispatch(sys.argv[1:]))
+        with redirect_stdout(Output(sys.stdout) if sys.stdout else None), protecting():
+            try:
+                sys.exit(_dispatch(sys.argv[1:]))
+            finally:
+                print(end="", flush=True)
     except (UsageError, Diverged) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {visible(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except Interrupted as interruption:
         for child in multiprocessing.active_children():
             child.kill()
         sys.exit(interruption.exit_code)
     except BrokenPipeError:
-        # As after `| head`. Python would complain again on flushing at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()  # As after `| head`.
         sys.exit(141)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Make room, or choose another place." if full else "Mend that, or name another place."
+        print(visible(f"error: {error.filename}: {error.strerror}. {fix}"), file=sys.stderr)
+        _drop_output()
+        sys.exit(1)
+
+
+def _drop_output() -> None:
+    """Python would complain again on flushing at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _dispatch(args: list[str]) -> int:

@@ -1,6 +1,7 @@
 """The exceptions that are reported as a message, without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -22,6 +23,17 @@ class Interrupted(BaseException):
     def __init__(self, signal_number: int) -> None:
         super().__init__(signal_number)
         self.exit_code = 128 + signal_number
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """The system's error for a failed write, as on a full disk, does not say where. Add that."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = str(place)
+        raise
 
 
 def suggest(word: str, options: Iterable[str]) -> str:

@@ -25,7 +25,7 @@ class Question:
     every_row: bool = False
     costs: Costs | None = None
 
-    def check(self, cap: float) -> None:
+    def check(self, cap: float, schema: Schema | None = None) -> None:
         checked("level", self.level, Probability)
         checked("risk", self.risk, Probability | None)
         if (checked("horizon", self.horizon, Positive | None) or 0) > cap:
@@ -33,6 +33,13 @@ class Question:
                 f"A horizon of {self.horizon:g} is beyond this model's cap of {cap:g}, past which "
                 "it knows nothing. Shorten it, or train with a higher data.cap."
             )
+        ahead = {"horizon": self.horizon, "lead time": self.costs and self.costs.lead_time}
+        for name, time in ahead.items():
+            if time and schema and schema.dates and time > _century(schema):
+                raise UsageError(
+                    f"A {name} of {time:g} {schema.time_unit} is over a century, the furthest "
+                    "that is given a date. Shorten it."
+                )
 
     def levels(self) -> list[float]:
         """The central intervals whose bounds the answer relies on."""
@@ -110,8 +117,11 @@ def _duration(life: pd.Series, schema: Schema) -> pd.Series:
     if not schema.dates:
         return life
     # A heavy tail can pass the last date that there is. A century says "not soon" as well.
-    century = pd.Timedelta(days=36525) / pd.Timedelta(1, unit=schema.time_unit)
-    return pd.to_timedelta(life.clip(upper=century), unit=schema.time_unit).dt.floor("s")
+    return pd.to_timedelta(life.clip(upper=_century(schema)), unit=schema.time_unit).dt.floor("s")
+
+
+def _century(schema: Schema) -> float:
+    return pd.Timedelta(days=36525) / pd.Timedelta(1, unit=schema.time_unit)
 
 
 def check_kind(forecast: Forecast, question: Question) -> None:

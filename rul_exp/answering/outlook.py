@@ -39,7 +39,7 @@ class Outlook:
 
 
 def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook:
-    question.check(predictor.life.cap)
+    question.check(predictor.life.cap, predictor.schema)
     fleet = up_to_date(fleet, predictor.schema)
     rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
     features = predictor.features.transform(fleet)

@@ -22,6 +22,7 @@ from rul_exp.calibration.evidence import Evidence
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
 from rul_exp.features import Novelty
+from rul_exp.inputs import protect
 from rul_exp.losses import LifeScale
 from rul_exp.parts import Fitted
 
@@ -118,6 +119,7 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             f"{folder} holds no saved model ({DESCRIPTION} is missing). Give the folder of a "
             "finished run; an interrupted one continues with: rul-exp resume FOLDER"
         )
+    protect(folder / DESCRIPTION, folder / TENSORS)
     damaged = f"The model in {folder} is damaged: {{}}. Copy it again, or load the MLflow run id."
     try:
         description = json.loads((folder / DESCRIPTION).read_bytes())

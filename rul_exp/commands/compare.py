@@ -4,7 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from rul_exp.atomic import check_writable
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protecting, user_path
 from rul_exp.record import RECORD, Record, relative
 from rul_exp.runner.folders import locate
 from rul_exp.runner.sweep import SWEEP, Sweep
@@ -16,15 +18,16 @@ def main(args: list[str]) -> None:
     )
     add = parser.add_argument
     add("runs", nargs="*", help="sweep folders, run folders or run ids (default: all in outputs/)")
-    add("--out", type=Path, help="the folder for comparison.md, .csv and .html")
+    add("--out", type=user_path, help="the folder for comparison.md, .csv and .html")
     add("--metrics", help="comma-separated metric keys to show")
     chosen = parser.parse_args(args)
     runs = [run for name in chosen.runs or ["outputs"] for run in _expand(name)]
-    one_sweep = len(chosen.runs) == 1 and (Path(chosen.runs[0]) / SWEEP).exists()
-    out = chosen.out or Path(chosen.runs[0] if one_sweep else "outputs")
+    one_sweep = len(chosen.runs) == 1 and (user_path(chosen.runs[0]) / SWEEP).exists()
+    out = chosen.out or user_path(chosen.runs[0] if one_sweep else "outputs")
     show(runs, out, chosen.metrics.split(",") if chosen.metrics else None)
 
 
+@protecting()
 def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None) -> None:
     from rul_exp.reporting.comparison import Comparison, Result
     from rul_exp.reporting.comparison_page import write_comparison
@@ -34,13 +37,15 @@ def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None
         with locate(run) as folder:
             result = Result.read(folder)
         results[result.record.run_id or str(Path(run).resolve())] = result
+    for kind in ("csv", "md", "html"):
+        check_writable(out / f"comparison.{kind}")
     comparison = Comparison.of(list(results.values()), metrics)
     print(write_comparison(comparison, out))
     print(f"\nComparison: {relative(out / 'comparison.html')} (also .md and .csv)")
 
 
 def _expand(name: str) -> Sequence[str | Path]:
-    folder = Path(name)
+    folder = user_path(name)
     if (folder / SWEEP).exists():
         runs = Sweep(folder).results()
     elif folder.is_dir() and not (folder / RECORD).exists():

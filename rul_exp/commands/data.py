@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protect_files, real, user_path
 
 FETCHABLE = ("fd001", "fd002", "fd003", "fd004", "cmapss", "battery", "hust", "femto")
 FOR_THE_RUN = ("cap", "val_fraction", "calibration_fraction", "split_seed")
@@ -15,13 +16,13 @@ def main(args: list[str]) -> None:
     verbs = parser.add_subparsers(dest="verb", required=True)
     fetching = verbs.add_parser("fetch", help="download or import a data set, and verify it")
     fetching.add_argument("name", choices=FETCHABLE, type=str.lower)
-    fetching.add_argument("--from", dest="source", type=Path, help="a copy you already have")
+    fetching.add_argument("--from", dest="source", type=user_path, help="a copy you already have")
     fetching.add_argument("--mirror", action="append", help="an address to use; may be repeated")
     checking = verbs.add_parser("check", help="how a table would be read")
     checking.add_argument("file", type=Path)
     checking.add_argument("overrides", nargs="*", help="as for a run: data.event=failed")
     writing = verbs.add_parser("example", help="write a small simulated table")
-    writing.add_argument("file", type=Path)
+    writing.add_argument("file", type=user_path)
     chosen = parser.parse_args(args)
     if chosen.verb == "fetch":
         fetch(chosen.name, chosen.source, chosen.mirror)
@@ -37,6 +38,8 @@ def fetch(name: str, source: Path | None, mirrors: list[str] | None) -> None:
 
     if source and not source.exists():
         raise UsageError(f"{source} does not exist.")
+    if source and real(source).is_relative_to(real(data_folder())):
+        protect_files(source)
     try:
         if name in ("hust", "femto"):
             fetch_published(name, source, mirrors)
@@ -77,18 +80,9 @@ def fetch_published(name: str, source: Path | None, mirrors: list[str] | None) -
 
 def data_options(overrides: list[str]) -> dict[str, Any]:
     """`data.key=value` overrides, in Hydra's grammar as for a run."""
-    if not overrides:
-        return {}
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
+    from rul_exp.runner.sections import parsed
 
-    from rul_exp.runner.mistakes import explain
-
-    try:
-        parsed = OverridesParser.create().parse_overrides(overrides)
-    except HydraException as error:
-        raise explain(error, []) from None
-    return {override.key_or_group.removeprefix("data."): override.value() for override in parsed}
+    return {key.removeprefix("data."): value for key, value in map(parsed, overrides)}
 
 
 def check(file: Path, overrides: list[str]) -> None:
@@ -117,7 +111,7 @@ def example(file: Path) -> None:
     import pandas as pd
 
     from rul_exp.data.demo import Demo
-    from rul_exp.reporting.csv import write_csv
+    from rul_exp.reporting.csv import write_table
 
     if file.exists():
         raise UsageError(f"{file} exists already. Choose another name.")
@@ -126,5 +120,5 @@ def example(file: Path) -> None:
     failed[fleet.last_rows] = fleet.failed
     table = fleet.identify(np.arange(len(fleet.time))).rename(columns={"time": "cycle"})
     table = table.join(pd.DataFrame(fleet.values, columns=fleet.channels)).assign(failed=failed)
-    write_csv(table, file)
+    write_table(table, file)
     print(f"Wrote {file}: {len(fleet)} simulated units, {fleet.failed.sum()} of them failed")

@@ -1,9 +1,9 @@
 """`rul-exp log`."""
 
 import argparse
-from pathlib import Path
 
 from rul_exp.errors import UsageError
+from rul_exp.inputs import user_path
 from rul_exp.record import Record
 from rul_exp.runner.locks import in_use, still_running
 
@@ -12,7 +12,7 @@ def main(args: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "rul-exp log", description="Send a finished run to the store in MLFLOW_TRACKING_URI."
     )
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=user_path)
     folder = parser.parse_args(args).folder.resolve()
     record = Record.read(folder)
     if record.status != "FINISHED":

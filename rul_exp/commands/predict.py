@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING
 
 import rul_exp
 from rul_exp.answering.words import percentage
+from rul_exp.atomic import check_writable, is_standard_output
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protect, real, user_path
+from rul_exp.runner.console import collecting_warnings, visible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,46 +31,44 @@ def main(args: list[str]) -> None:
         nargs="*",
         help="how to read it, as data.sheet=NAME; and your costs, as maintenance.failure_cost=20",
     )
-    add("--out", type=Path, help="write every result to this CSV file")
-    add("--page", type=Path, help="write an HTML page for whoever plans the maintenance")
+    add("--out", type=user_path, help="write every result to this CSV file, or .xlsx workbook")
+    add("--page", type=user_path, help="write an HTML page for whoever plans the maintenance")
     add("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
     add("--horizon", type=float, help="add the probability of failure within this time")
     add("--risk", type=float, help="add the latest time to act at this risk, for one decision")
     add("--every-row", action="store_true", help="not only each unit's last row")
     chosen = parser.parse_intermixed_args(args)
-    for flag, path in (("--out", chosen.out), ("--page", chosen.page)):
-        if path and path.resolve() == chosen.file.resolve():
-            raise UsageError(f"{flag} would overwrite the input. Choose another name.")
-        if path and path.is_dir():
-            raise UsageError(f"{flag} needs the name of a file, and {path} is a folder.")
-    if chosen.out and chosen.page and chosen.out.resolve() == chosen.page.resolve():
-        raise UsageError("--out and --page name the same file. Choose another name for one.")
+    outputs = [path for path in (chosen.out, chosen.page) if path]
+    protect(chosen.file)
+    _check_outputs(outputs)
 
     from rul_exp.answering.advice import Question
     from rul_exp.answering.outlook import lifetime_risk
-    from rul_exp.reporting.csv import write_csv
-    from rul_exp.runner.console import collecting_warnings
+    from rul_exp.reporting.csv import write_table
     from rul_exp.runner.sections import sections
 
     options = sections(chosen.overrides, "data", "maintenance")
     predictor = rul_exp.load(chosen.run)
     schema, costs = predictor.schema, predictor.costs_with(options["maintenance"])
     question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row, costs)
-    question.check(predictor.life.cap)
+    question.check(predictor.life.cap, schema)
     with collecting_warnings() as notes:
         fleet = predictor.read(chosen.file, options["data"])
+    _check_outputs(outputs)  # Only now is every input known.
     outlook = predictor.outlook(fleet, question)
     table = outlook.table
     if chosen.out:
-        write_csv(table, chosen.out)
+        write_table(table, chosen.out)
     if chosen.page:
         from rul_exp.answering.page.page import write_fleet_page
 
         if question.every_row:
             outlook = predictor.outlook(fleet, replace(question, every_row=False))
         write_fleet_page(chosen.page, predictor, outlook, question, chosen.file.name, notes)
+    if any(map(is_standard_output, outputs)):
+        return
 
-    shown = table.head(ROWS_SHOWN) if chosen.out or chosen.page else table
+    shown = table.head(ROWS_SHOWN) if outputs else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
     if chosen.risk:
@@ -80,6 +81,17 @@ def main(args: list[str]) -> None:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
     if chosen.page:
         print(f"\nThe plan for all {len(fleet)} units is in {chosen.page}")
+
+
+def _check_outputs(paths: list[Path]) -> None:
+    for path in paths:
+        check_writable(path)
+        if path.is_dir():
+            raise UsageError(f"An output needs the name of a file, and {path} is a folder.")
+    if len(paths) == 2:
+        first, second = paths
+        if real(first) == real(second) or (all(map(Path.exists, paths)) and first.samefile(second)):
+            raise UsageError("--out and --page name the same file. Choose another name for one.")
 
 
 def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
@@ -103,4 +115,5 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
         shown = shown.astype(object)
         shown.loc[table["failed"], shown.columns[2:]] = ""
         shown.loc[table["failed"], "note"] = "failed"
-    return shown
+    # Spelled out here, and not only as it is printed, so that the columns line up.
+    return shown.map(lambda cell: visible(cell) if isinstance(cell, str) else cell)

@@ -8,6 +8,7 @@ import yaml
 
 from rul_exp.commands import train
 from rul_exp.errors import UsageError
+from rul_exp.inputs import user_path
 from rul_exp.options import FIRST_MODEL, names_a_model
 from rul_exp.record import Record
 from rul_exp.runner.arguments import quoted
@@ -19,7 +20,7 @@ def main(args: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "rul-exp resume", description="Continue a run or a sweep from its last whole epoch."
     )
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=user_path)
     folder = parser.parse_args(args).folder.resolve()
     if (folder / SWEEP).exists():
         state = Sweep(folder).read()

@@ -18,7 +18,7 @@ from rul_exp.clerk import Clerk, clerk_if
 from rul_exp.errors import Interrupted, UsageError
 from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.record import relative
-from rul_exp.runner.arguments import for_hydra
+from rul_exp.runner.arguments import escaped, for_hydra
 from rul_exp.runner.console import command, log_to_console
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.search import best_trial, worst_value
@@ -44,7 +44,7 @@ def _run_job(config: DictConfig, clerk: Clerk) -> float:
     sweep = Sweep(Path(runtime.sweep.dir).resolve()) if runtime.mode == RunMode.MULTIRUN else None
     choices = {g: runtime.runtime.choices[g] for g in GROUPS if runtime.runtime.choices.get(g)}
     extra = [s.path for s in runtime.runtime.config_sources if s.provider == "command-line"]
-    args = [*(f"--config-dir={path}" for path in extra), *runtime.overrides.task]
+    args = [*(f"--config-dir={path}" for path in extra), *map(escaped, runtime.overrides.task)]
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     job = Job(plain, choices, args, folder, sweep, clerk)
     worst = worst_value(runtime.sweeper) if sweep else None
@@ -60,7 +60,7 @@ def _run_job(config: DictConfig, clerk: Clerk) -> float:
 def main(args: list[str]) -> int:
     args = for_hydra(args)
     sys.argv[1:] = args
-    SweepStart.current = None
+    SweepStart.current = SweepStart.folder = None
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         with SweepStart.held:
@@ -73,6 +73,8 @@ def main(args: list[str]) -> int:
             log.warning("Interrupted. Continue with: %s", command("resume", relative(sweep.folder)))
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.filename is None:
+            error.filename = SweepStart.folder and relative(SweepStart.folder)
         sweep = SweepStart.current
         if sweep and sweep.outcomes():
             return _end_sweep(sweep, error)

@@ -23,6 +23,7 @@ from rul_exp.data import vibration
 from rul_exp.data.size import USUAL_MEGABYTES, TooLarge
 from rul_exp.data.source import cache_folder, data_folder
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protect
 from rul_exp.parts import Count, NonNegative, Positive
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Snapshots:
         """The columns `unit`, `time` and the statistics; and the options that read others alike."""
         if self.sample_rate is None:
             raise UsageError("data=waveforms needs the samples a second. Add data.sample_rate=HZ.")
+        protect(folder)
         units = self._units(folder.expanduser())
         self._check_rates([file for files in units.values() for file in files])
         settled = self._settled(units)
@@ -291,7 +293,7 @@ class _Cache:
                         rows=[self.rows[f] for f in whole],
                     )
                 return
-            except OSError:
+            except (OSError, UsageError):
                 continue
         log.warning(
             "The statistics cannot be cached. Set RUL_EXP_DATA to a folder you can write to."

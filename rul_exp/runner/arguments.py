@@ -3,6 +3,7 @@
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -22,12 +23,19 @@ SHORT = {
     "-cp": "--config-path",
 }
 WITH_VALUE = (*SHORT.values(), "--experimental-rerun")
+# Their values are names or cells of a table, where ${...} is text and no interpolation.
+TABLE_TEXT = """
+    channels exclude unit time clock tag value event failure start end wear rul entry facts sheet
+    missing count mode failed_after stress
+""".split()
+# One value of a list or a sweep, quoted or not.
+ITEM = r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*"|[^,\[\]\s][^,\[\]]*"""
 
 
 def for_hydra(args: list[str]) -> list[str]:
     """Overrides first, since argparse cannot take them on both sides of a flag."""
     overrides, flags = separate(with_default_model(args))
-    overrides = [_readable(override) for override in overrides]
+    overrides = [readable(override) for override in overrides]
     names = {flag.partition("=")[0] for flag in flags}
     if "--resolve" in names and "--cfg" not in names:
         raise UsageError("--resolve needs --cfg job.")
@@ -61,9 +69,28 @@ def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _readable(override: str) -> str:
+def escaped(text: str) -> str:
+    """So that OmegaConf reads `${...}` as text, if it does not already."""
+    return re.sub(r"(?<!\\)((?:\\\\)*)\$\{", r"\1\\${", text)
+
+
+def unescaped(value: Any) -> Any:
+    """What OmegaConf makes of an escaped `${...}`, for options that do not pass through it."""
+    if isinstance(value, list):
+        return [unescaped(item) for item in value]
+    if isinstance(value, dict):
+        return {key: unescaped(item) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"(\\+)\$\{", lambda found: "\\" * (len(found[1]) // 2) + "${", value)
+
+
+def readable(override: str) -> str:
     """Quote plain text that Hydra's grammar lacks, such as `~/f.csv` or `Température`."""
     key, _, value = override.partition("=")
+    section, _, name = key.lstrip("+").rpartition(".")
+    if "${" in value and section in ("data", "ood", "") and name in TABLE_TEXT:
+        return f"{key}={re.sub(ITEM, _as_text, value)}"
     try:
         OverridesParser.create().parse_overrides([override])
     except HydraException:
@@ -75,6 +102,11 @@ def _readable(override: str) -> str:
             )
             return f"{key}={','.join(map(quoted, parts))}"
     return override
+
+
+def _as_text(item: re.Match[str]) -> str:
+    text = escaped(item[0])
+    return text if "${" not in text or text[0] in "'\"{" else quoted(text)
 
 
 def _first_value(override: str) -> str:

@@ -21,6 +21,7 @@ from rul_exp.data.table import Table
 from rul_exp.errors import UsageError
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
+from rul_exp.inputs import protecting
 from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.arguments import for_hydra
@@ -31,6 +32,7 @@ from rul_exp.runner.mistakes import explain
 from rul_exp.runner.notes import noting_warnings
 
 
+@protecting()
 def fit(
     frame: pd.DataFrame,
     overrides: Sequence[str],

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 
 from rul_exp.errors import UsageError
+from rul_exp.inputs import check_free, protect
 from rul_exp.record import RECORD, RESULTS, Record
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,9 @@ CHECKPOINTS = "checkpoints"
 def locate(run: str | PathLike[str]) -> Iterator[Path]:
     """The folder itself, or a temporary copy of the files of an MLflow run id."""
     if Path(run).expanduser().is_dir():
-        yield Path(run).expanduser()
+        folder = Path(run).expanduser()
+        protect(*(folder / name for name in (RECORD, "metrics.json", "details.json")))
+        yield folder
     elif re.fullmatch("[0-9a-f]{32}", str(run)):
         from rul_exp.tracking import Store
 
@@ -35,6 +38,12 @@ def earlier_attempt(folder: Path, record: Record) -> Record | None:
     """The record in this folder, if it is of the same config and data."""
     earlier = Record.read(folder) if (folder / RECORD).exists() else None
     return earlier if earlier and record.repeats(earlier) else None
+
+
+def check_run_folder(folder: Path) -> None:
+    """Refuse a folder in which a run would replace, move or join one of its inputs."""
+    for name in (RECORD, *RESULTS, CHECKPOINTS, "run.log", ".hydra", "multirun.yaml"):
+        check_free(folder / name)
 
 
 def set_aside(folder: Path) -> None:

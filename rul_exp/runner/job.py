@@ -6,7 +6,7 @@ import math
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from rul_exp.clerk import Clerk
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
+from rul_exp.inputs import protecting
 from rul_exp.interrupts import uninterrupted
 from rul_exp.parts import checked
 from rul_exp.record import relative
@@ -26,7 +27,7 @@ from rul_exp.reporting.results import write_results
 from rul_exp.reporting.warm_up import prepare_to_draw
 from rul_exp.runner.console import collecting_warnings, command
 from rul_exp.runner.description import describe, fingerprint, new_record
-from rul_exp.runner.folders import CHECKPOINTS, earlier_attempt, set_aside
+from rul_exp.runner.folders import CHECKPOINTS, check_run_folder, earlier_attempt, set_aside
 from rul_exp.runner.locks import slot, writing
 from rul_exp.runner.sweep import RESUMING, Sweep
 from rul_exp.runner.upgrade import with_earlier_defaults
@@ -66,7 +67,7 @@ class Job:
 
     def _objective(self) -> float:
         try:
-            with collecting_warnings() as notes:
+            with collecting_warnings() as notes, protecting():
                 folder = self._run(notes)
         except Unsound as reason:
             if self.sweep is None:
@@ -75,12 +76,14 @@ class Job:
             self._tell_sweep("SKIPPED", reason=str(reason))
             return math.nan
         except Exception as error:
-            if not isinstance(error, UsageError | Diverged):
+            named = isinstance(error, OSError) and error.filename
+            if not (named or isinstance(error, UsageError | Diverged)):
                 log.exception("%s failed", self.record.name)
             elif self.sweep:
                 log.error("%s failed: %s", self.record.name, error)
             status = "INVALID" if isinstance(error, UsageError) else "FAILED"
-            self._tell_sweep(status, reason=masked(str(error)), error=type(error).__name__)
+            with suppress(OSError):
+                self._tell_sweep(status, reason=masked(str(error)), error=type(error).__name__)
             raise
         metrics = json.loads((folder / "metrics.json").read_bytes())
         objective = self.config["objective"]
@@ -97,6 +100,7 @@ class Job:
 
     def _run(self, notes: list[str]) -> Path:
         experiment = self._prepare()
+        check_run_folder(self.folder)
         record = self.record
         earlier = earlier_attempt(self.folder, record)
         # Checkpoints go last, so a run that still has them was cut off, if only while logging.
@@ -128,7 +132,8 @@ class Job:
         try:
             yield
         except BaseException as error:
-            self._save("FAILED" if isinstance(error, Exception) else "KILLED")
+            with suppress(OSError):  # As on a full disk, which the first error tells of.
+                self._save("FAILED" if isinstance(error, Exception) else "KILLED")
             run.end(self.record.status, error)
             if self.record.status == "KILLED" and not self.sweep:
                 log.warning(

@@ -11,7 +11,7 @@ from rul_exp.errors import UsageError
 from rul_exp.interrupts import uninterrupted
 from rul_exp.record import Record, relative
 from rul_exp.runner.console import command
-from rul_exp.runner.folders import set_aside
+from rul_exp.runner.folders import check_run_folder, set_aside
 from rul_exp.runner.locks import writing
 from rul_exp.tracking import Store
 
@@ -33,6 +33,7 @@ def keeping(
     if folder is None:
         yield
         return
+    check_run_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -15,6 +15,7 @@ from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import evaluate_on
 from rul_exp.evaluation.metrics import Metrics
+from rul_exp.inputs import protecting
 from rul_exp.record import RECORD, Record
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.description import new_record
@@ -30,6 +31,7 @@ class Scored:
     folder: Path | None
 
 
+@protecting()
 def score(
     predictor: Predictor,
     table: Path | pd.DataFrame,
@@ -48,7 +50,7 @@ def score(
         raise UsageError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
     folder = results_folder(out, track)
     if folder:
-        _check_free(folder, table)
+        _check_free(folder)
     source = "a DataFrame" if isinstance(table, pd.DataFrame) else table.name
     tracking = {
         "experiment": trained.experiment if trained else "rul-exp",
@@ -72,12 +74,10 @@ def score(
     return Scored(result.metrics, record, folder)
 
 
-def _check_free(folder: Path, table: Path | pd.DataFrame) -> None:
+def _check_free(folder: Path) -> None:
     run = (folder / RECORD).exists() and Record.read(folder).origin != "evaluate"
     if run or (folder / "model").exists():
         raise UsageError(f"{folder} holds a training run or its model. Name another folder.")
-    if isinstance(table, Path) and table.resolve() == folder / "predictions.csv":
-        raise UsageError("The results would take the place of the input. Name another folder.")
 
 
 def _protocol(predictor: Predictor, fleet: Fleet) -> dict[str, Any]:

@@ -11,14 +11,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from hydra.experimental.callback import Callback
+from omegaconf import OmegaConf
 
 from rul_exp import __version__
 from rul_exp.atomic import write_json
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protect, protecting
 from rul_exp.options import FIRST_MODEL
 from rul_exp.record import RECORD, Record, relative
 from rul_exp.runner.arguments import separate
 from rul_exp.runner.cluster import watching_jobs
+from rul_exp.runner.folders import check_run_folder
 from rul_exp.runner.locks import in_use, still_running, writing
 from rul_exp.runner.search import worst_value
 
@@ -30,6 +33,11 @@ SWEEP = "sweep.json"
 RESUMING = ("hydra.sweep.dir=", "skip_finished=")
 # SLURM gives a cancelled job 30 s by default before it kills it.
 SECONDS_TO_STOP = 45
+FILES = [
+    f"{group}.{option}"
+    for group in ("data", "ood")
+    for option in ("path", "test_path", "register", "failures", "last_rul")
+]
 
 
 @dataclass(frozen=True)
@@ -111,12 +119,31 @@ class SweepStart(Callback):
     """Hydra chooses a sweep's folder and does not return it, so it is caught here."""
 
     current: ClassVar[Sweep | None] = None
+    #: Of the run or the sweep.
+    folder: ClassVar[Path | None] = None
     #: In a search, the value of a trial that has no result.
     worst: ClassVar[float | None] = None
     #: The folder's lock and a cluster's jobs, for the command to let go when the sweep ends.
     held: ClassVar[ExitStack] = ExitStack()
 
+    def on_run_start(self, config: Any, **kwargs: Any) -> None:
+        self._check(Path(config.hydra.run.dir), config)
+
+    def _check(self, folder: Path, config: Any) -> None:
+        """Hydra writes its own files there before the job reads its data."""
+        SweepStart.folder = folder
+        sources = [s.path for s in config.hydra.runtime.config_sources if s.schema == "file"]
+        named = (OmegaConf.select(config, key, throw_on_resolution_failure=False) for key in FILES)
+        try:
+            with protecting():
+                protect(*(file for source in sources for file in Path(source).glob("*.yaml")))
+                protect(*(path for path in named if path and isinstance(path, str)))
+                check_run_folder(folder)
+        except UsageError as error:
+            raise Refused(str(error)) from None
+
     def on_multirun_start(self, config: Any, **kwargs: Any) -> None:
+        self._check(Path(config.hydra.sweep.dir), config)
         sweep = Sweep(Path(config.hydra.sweep.dir).resolve())
         try:
             SweepStart.worst = worst_value(config.hydra.sweeper)

@@ -44,7 +44,7 @@ def _came_along(store: sqlite3.Connection, old: str, here: Path) -> bool:
     ).fetchall()
     if any((here / run).is_dir() for run, _ in runs):
         return True
-    return not _path(old).parent.exists() and all(status != "FINISHED" for _, status in runs)
+    return not local_path(old).parent.exists() and all(status != "FINISHED" for _, status in runs)
 
 
 def _rewrite(store: sqlite3.Connection, old: str, here: Path) -> None:
@@ -56,16 +56,16 @@ def _rewrite(store: sqlite3.Connection, old: str, here: Path) -> None:
         query = f"SELECT rowid, {column} FROM {table} WHERE instr({column}, ?) = 1"
         for row, address in store.execute(query, [f"{old}/"]).fetchall():
             moved = new + address.removeprefix(old)
-            if _path(moved).exists() or not _path(address).exists():
+            if local_path(moved).exists() or not local_path(address).exists():
                 store.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [moved, row])
-    project = _path(old).parent.parent
+    project = local_path(old).parent.parent
     tags = store.execute("SELECT rowid, value FROM tags WHERE key = ?", [FOLDER]).fetchall()
     for row, folder in tags:
         if Path(folder).is_relative_to(project):
-            target = (here.parent / os.path.relpath(folder, _path(old).parent)).resolve()
+            target = (here.parent / os.path.relpath(folder, local_path(old).parent)).resolve()
             if target.is_dir():
                 store.execute("UPDATE tags SET value = ? WHERE rowid = ?", [str(target), row])
 
 
-def _path(uri: str) -> Path:
+def local_path(uri: str) -> Path:
     return Path(url2pathname(urlparse(uri).path))

@@ -13,10 +13,11 @@ from filelock import FileLock
 
 from rul_exp.atomic import replacing
 from rul_exp.errors import UsageError, suggest
+from rul_exp.inputs import protect, protect_files
 from rul_exp.interrupts import uninterrupted
 from rul_exp.record import RECORD, Record
 from rul_exp.tracking.client import connect, first_line
-from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move
+from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move, local_path
 from rul_exp.tracking.passwords import masked, password_of
 from rul_exp.tracking.run import Run
 
@@ -186,7 +187,7 @@ class Store:
         return None
 
     def download(self, run_id: str, target: Path) -> Path:
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+        from mlflow.artifacts import download_artifacts
 
         with self._reachable():
             if not self._exists(run_id):
@@ -194,7 +195,11 @@ class Store:
                     f"{masked(self.uri)} has no run {run_id}. Check MLFLOW_TRACKING_URI."
                 )
             place = self.client.get_run(run_id).info.artifact_uri
-            get_artifact_repository(place, self.uri).download_artifacts("", str(target))
+            download_artifacts(run_id=run_id, dst_path=str(target), tracking_uri=self.uri)
+        if self.database:
+            protect(self.database)
+        if str(place).startswith("file:"):
+            protect_files(local_path(str(place)))
         return target
 
 

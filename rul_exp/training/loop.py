@@ -17,9 +17,9 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 from tqdm import tqdm
 
-from rul_exp.atomic import replacing
 from rul_exp.errors import Diverged, UsageError
 from rul_exp.networks.threads import threads_for
+from rul_exp.training.checkpoint import save_checkpoint
 from rul_exp.training.ddp import local_ddp
 from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task
@@ -169,8 +169,7 @@ class Learner(pl.LightningModule):
             )
         self.trainer.should_stop = self._record(figures, settled)
         if self.global_rank == 0:
-            with replacing(self.session.checkpoint) as scratch:
-                torch.save(vars(self.progress), scratch)
+            save_checkpoint(vars(self.progress), self.session.checkpoint)
             if self.session.on_epoch:
                 self.session.on_epoch(self.session.name, len(self.progress.curve), figures)
         self.bar.set_postfix({k: v for k, v in figures.items() if "loss" in k}, refresh=False)

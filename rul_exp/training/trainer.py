@@ -11,13 +11,13 @@ import torch
 from numpy import ndarray as Array
 from torch import Tensor
 
-from rul_exp.atomic import replacing
 from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.losses import Targets
 from rul_exp.networks import Estimator
 from rul_exp.networks.member import Member
 from rul_exp.networks.windows import Windows
+from rul_exp.training.checkpoint import save_checkpoint
 from rul_exp.training.cpu import tune_process
 from rul_exp.training.loop import train
 from rul_exp.training.session import Curve, Session
@@ -111,8 +111,7 @@ class MemberTrainer:
         windows = member.windows(self.windows).gather(torch.as_tensor(rows)).numpy()
         labels = Labels.of(self.fleet, self.cap, rows)
         estimator.fit(windows, labels, member.loss, np.random.default_rng(session.seed))
-        with replacing(session.checkpoint) as scratch:
-            torch.save(member.state_dict(), scratch)
+        save_checkpoint(member.state_dict(), session.checkpoint)
 
     def _fit_stacked(self, members: list[Member]) -> bool:
         networks = [member.network for member in members]

@@ -12,7 +12,7 @@ handlers:
     formatter: console
     stream: ext://sys.stderr
   file:
-    class: logging.FileHandler
+    class: rul_exp.runner.console.LogFile
     formatter: file
     filename: ${hydra.runtime.output_dir}/run.log
     encoding: utf-8

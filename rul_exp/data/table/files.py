@@ -21,6 +21,7 @@ from rul_exp.data.table.folders import SUFFIXES, read_folder
 from rul_exp.data.table.sheets import read_workbook
 from rul_exp.data.table.text import read_delimited
 from rul_exp.errors import UsageError, suggest
+from rul_exp.inputs import protect
 
 UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 DAMAGE = (
@@ -45,6 +46,7 @@ def read_cells(
     if not path.exists():
         siblings = [p.name for p in path.parent.glob("*") if p.suffix.lower() in SUFFIXES]
         raise UsageError(f"{path} does not exist. {suggest(path.name, siblings) * bool(siblings)}")
+    protect(path)
     request = Request(
         dialect, SizeLimit(str(path), dialect.max_megabytes), time, unit, habits or {}
     )
@@ -69,6 +71,7 @@ def _files_under(folder: Path) -> list[Path]:
 
 
 def _read_file(path: Path, request: Request) -> Cells:
+    protect(path)
     request.limit.check(path.stat().st_size)
     try:
         with path.open("rb") as stream:

@@ -98,4 +98,5 @@ def _literal(value: Any) -> str:
     is_typed = re.fullmatch(r"(?i)true|false|null|nan|-?inf|[-\d._]+(e-?\d+)?", text)
     if re.fullmatch(r"[A-Za-z0-9_./%:-]+", text) and (not is_typed or text == "."):
         return text
+    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)  # Else OmegaConf would interpolate it.
     return '"' + text.replace('"', '\\"') + '"'

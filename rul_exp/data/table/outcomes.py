@@ -12,6 +12,7 @@ from rul_exp.data.table.notes import some
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import Scale, has_no_clock
 from rul_exp.errors import UsageError
+from rul_exp.inputs import protect
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +110,7 @@ def with_rul(timeline: Timeline, column: str, says_failed: bool) -> Timeline:
 
 def with_last_rul(timeline: Timeline, path: Path) -> Timeline:
     """`path` has one number a line, for the units in the order in which the table has them."""
+    protect(path)
     try:
         with path.expanduser().open("rb") as stream:
             content = SizeLimit(str(path), timeline.cells.dialect.max_megabytes).read(stream)
