@@ -13,6 +13,7 @@ import pytest
 from reading import again, lives, read, train, write
 from scipy.io import wavfile
 
+from rul_exp.data.table import Table
 from rul_exp.data.table.notes import Fixable
 from rul_exp.data.waveforms import Waveforms
 from rul_exp.errors import UsageError
@@ -173,6 +174,18 @@ def test_an_export_above_a_wider_one_is_not_taken_for_a_title(length):
     rows += ["unit,cycle,vib,temp", *(f"b,{i},1,2" for i in range(50))]
     with pytest.raises(UsageError, match="row 2: data above the header"):
         read(" / ".join(rows))
+
+
+@pytest.mark.parametrize("name", ["a\0\0", "\x1b[32ma\x1b[0m"], ids=["padded", "coloured"])
+def test_padding_and_colour_do_not_split_a_unit(name):
+    assert lives(read(f"unit,cycle,vib / {name},1,1 / a,2,2 / a,3,3")) == "a fails at 3"
+
+
+def test_the_code_page_reaches_a_side_table_of_a_dataframe():
+    Path("units.csv").write_text("unit,load\nнасос,3\n", encoding="cp1251")
+    frame = pd.DataFrame({"unit": "насос", "cycle": [1, 2]})
+    source = Table.of_frame(frame, {"encoding": "cp1251", "register": "units.csv"})
+    assert source.read()[0].values.tolist() == [[3], [3]]
 
 
 def test_an_open_quote_does_not_swallow_rows():

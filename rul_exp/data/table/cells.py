@@ -108,6 +108,9 @@ class Cells:
         if not len(self.frame):
             raise NoRows(f"{self.source} has no rows of data. Export it again.")
         self.frame = self.frame.set_axis(names, axis=1)
+        for name in ("encoding", "delimiter", "header_row"):
+            if given := getattr(self.dialect, name):
+                self.notes.habits[name] = given
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, dialect: Dialect) -> "Cells":

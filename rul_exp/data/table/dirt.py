@@ -77,7 +77,10 @@ def _repeats_header(cells: Cells) -> np.ndarray:
     repeats = np.zeros(len(cells.frame), dtype=bool)
     last = cells.frame.iloc[:, -1]
     if isinstance(last.dtype, pd.StringDtype):
-        for row in np.flatnonzero((last.str.strip() == cells.names[-1]).fillna(False))[:100_000]:
-            pairs = zip(cells.frame.iloc[row], cells.names, strict=True)
-            repeats[row] = all(key(a) == key(b) or b.startswith("Unnamed") for a, b in pairs)
+        rows = np.flatnonzero((last.str.strip() == cells.names[-1]).fillna(False))
+        for name in cells.names:
+            if len(rows) and not name.startswith("Unnamed"):
+                codes, found = pd.factorize(cells.frame[name].iloc[rows], use_na_sentinel=False)
+                rows = rows[np.array([key(cell) == key(name) for cell in found])[codes]]
+        repeats[rows] = True
     return repeats

@@ -53,12 +53,8 @@ def read_cells(
     if path.is_dir():
         folder = path
         members = [PurePosixPath(p.relative_to(path).as_posix()) for p in _files_under(path)]
-        cells = read_folder(str(path), members, lambda m: _read_file(folder / m, request), request)
-    else:
-        cells = _read_file(path, request)
-    given = {name: getattr(dialect, name) for name in ("encoding", "delimiter", "header_row")}
-    cells.notes.habits |= {name: value for name, value in given.items() if value}
-    return cells
+        return read_folder(str(path), members, lambda m: _read_file(folder / m, request), request)
+    return _read_file(path, request)
 
 
 def _files_under(folder: Path) -> list[Path]:

@@ -23,8 +23,8 @@ def clean(name: str) -> str:
 
 
 def form(name: str) -> str:
-    """Equal for names that differ only in kind of space or in Unicode form."""
-    return clean(unicodedata.normalize("NFKC", name))
+    """Equal for names that differ only in kind of space, in Unicode form or in terminal colour."""
+    return clean(unicodedata.normalize("NFKC", re.sub(r"\x1b\[[\d;]*m", "", name)))
 
 
 def loose(name: str) -> str:

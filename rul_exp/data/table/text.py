@@ -64,7 +64,8 @@ def read_delimited(content: bytes, source: str, request: Request) -> Cells:
     content, encoding = _as_utf8(content, source, dialect.encoding, request.habits.get("encoding"))
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.removesuffix(b"\x1a")
+    # Fixed-width exports pad their cells with NUL.
+    content = content.replace(b"\0", b" ").removesuffix(b"\x1a")
     if not re.search(rb"\S", content):
         raise NoRows(f"{source} is empty. Export it again.")
     delimiter, header = _layout(content, source, request)
@@ -137,9 +138,10 @@ def _as_utf8(
     head = content[:2000]
     if encoding is None and b"\0" in head:
         even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
+        if max(even, odd) >= len(head) / 4 and min(even, odd) <= len(head) / 20:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+        elif re.search(rb"[\1-\10]", head) or b"\n" not in head.replace(b"\r", b"\n"):
             raise UsageError(f"{source} is not a table. Give CSV, TSV, Parquet or xlsx.")
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None and content.isascii():
         return content, "utf-8"
     try:
@@ -151,7 +153,7 @@ def _as_utf8(
                 "or set data.encoding."
             ) from None
         damaged = content.decode(errors="replace")
-    if habit and not codecs.lookup(habit).name.startswith("utf"):
+    if habit and not habit.lower().startswith("utf"):
         return _as_utf8(content, source, habit)
     if len(re.findall("[^\x00-\x7f\ufffd]", damaged)) > 2 * damaged.count("\ufffd"):
         row = damaged.count("\n", 0, damaged.index("\ufffd")) + 1

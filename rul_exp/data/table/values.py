@@ -1,12 +1,14 @@
 """From the cells of one column to text or numbers."""
 
 import importlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy import ndarray as Array
+from pyarrow import compute
 
 from rul_exp.data.table.cells import Cells
 from rul_exp.data.table.notes import Strays
@@ -77,14 +79,13 @@ class Numbers:
             return typed.to_numpy(dtype=float, na_value=np.nan)
         if typed.dtype.kind in "mM" and not required:
             return None
+        # Quick for the usual file. 1.234 may mean 1234 only beside numbers with decimal commas.
+        is_text = isinstance(typed.dtype, pd.StringDtype)
+        if self.cells.dialect.decimal != "," and "," not in self.decimal_marks():
+            with suppress(pa.ArrowInvalid):
+                return _to_float(typed if is_text else text(self.cells, column))
         values = text(self.cells, column)
         values = values.mask(values == "")
-        # Quick for the usual file. 1.234 may mean 1234 only beside numbers with decimal commas.
-        if self.cells.dialect.decimal != "," and "," not in self.decimal_marks():
-            try:
-                return _to_float(values)
-            except pa.ArrowInvalid:
-                pass
         errors = is_error(values).sum()
         values = _tidy(values.mask(is_missing(self.cells, values.fillna(""))))
         fits = {
@@ -156,7 +157,9 @@ def narrow(values: pd.Series) -> pd.Series:
 
 
 def _to_float(values: pd.Series) -> Array:
-    return pa.array(values).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    texts = compute.utf8_trim_whitespace(pa.array(values.array, pa.large_string()))
+    filled = compute.if_else(compute.equal(texts, ""), None, texts)
+    return filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _absurd(values: Array) -> Array:
