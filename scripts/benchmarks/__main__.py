@@ -1,6 +1,7 @@
 """Time each method beside its plain version. Run it on an otherwise idle machine.
 
-`scripts/benchmark fleets` and `studies` score accuracy instead. Each has its own --help.
+`scripts/benchmark fleets`, `withdrawn`, `stopped` and `studies` score accuracy instead. Each has
+its own --help.
 """
 
 import argparse
@@ -63,9 +64,16 @@ def compare(name: str, rounds: int) -> Row:
 
 def main() -> None:
     tune_process()  # As every run does. The plain versions get it too.
-    if sys.argv[1:2] in (["fleets"], ["studies"]):
-        (fleets if sys.argv[1] == "fleets" else studies).main(sys.argv[2:])
-        return
+    verb, *rest = sys.argv[1:] or [""]
+    if verb in fleets.PROTOCOLS:
+        fleets.main(verb, rest)
+    elif verb == "studies":
+        studies.main(rest)
+    else:
+        time_methods()
+
+
+def time_methods() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
         "names", nargs="*", help=f"of {', '.join(CASES)}, commands, release (default: all)"

@@ -47,14 +47,14 @@ class Question(Source):
         return Dataset(self.train, self.test)
 
 
-def trained(question: Question, overrides: str) -> Any:
+def trained(source: Source, overrides: str) -> Any:
     """This and `own` use only what the release has too, since `release` runs them."""
     with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
         quiet = ["data.cap=null", "trainer.enable_progress_bar=false"]
         config: Any = OmegaConf.to_container(
             compose("config", quiet + overrides.split()), resolve=True
         )
-    experiment = Experiment.prepare(replace(Plan.from_config(config), source=question))
+    experiment = Experiment.prepare(replace(Plan.from_config(config), source=source))
     with tempfile.TemporaryDirectory() as folder:
         return experiment.fit(Path(folder))[0]
 
@@ -63,6 +63,21 @@ def own(question: Question, overrides: str) -> Array:
     forecast = trained(question, overrides).forecast(question.test, question.rows)
     assert isinstance(forecast, Distribution)
     return np.column_stack([*map(forecast.cdf, question.horizons), *forecast.interval(0.9)])
+
+
+def told_the_limit(
+    table: pd.DataFrame, wear: str, limit: float, overrides: str, levels: Array
+) -> Array:
+    """(units, levels) quantiles of the life left at the last rows of the table trained on."""
+    from rul_exp.data.table import Table
+
+    options = {"event": "failed", "time_is_age": True, "wear": wear, "limit": limit}
+    predictor = trained(Table.of_frame(table, options | {"test_fraction": 0}), overrides)
+    fleet = predictor.read(table)
+    forecast = predictor.forecast(fleet, fleet.last_rows)
+    # A unit that is read as past its limit has no life left.
+    quantiles = np.column_stack([forecast.quantile(level) * ~fleet.failed for level in levels])
+    return pd.DataFrame(quantiles, fleet.units).loc[table["unit"].unique()].to_numpy()
 
 
 @contextmanager

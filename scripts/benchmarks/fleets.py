@@ -1,12 +1,15 @@
-"""`scripts/benchmark fleets`: skill on measured fleets, beside the release and two peers."""
+"""Accuracy on measured fleets.
+
+fleets: skill on whole lives. withdrawn: skill after training on units that were replaced at an
+alarm. stopped: the log error for the survivors of a test, given the wear channel and its limit.
+"""
 
 import argparse
 import hashlib
 import json
 import logging
-import time
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,40 +17,27 @@ import pandas as pd
 from numpy import ndarray as Array
 
 import rul_exp
-from benchmarks import contenders
+from benchmarks import contenders, records
 from benchmarks.contenders import Question
 from rul_exp.atomic import replacing
 from rul_exp.data import Fleet
-from rul_exp.data.labels import by_age
 from rul_exp.data.outcomes import Outcomes
-from rul_exp.data.source import data_folder
-from rul_exp.evaluation.censored import Reference, scored_rows
+from rul_exp.errors import UsageError
+from rul_exp.evaluation.censored import scored_rows
+from rul_exp.evaluation.reference import Reference
 from rul_exp.options import CONFIG_DIR
 from rul_exp.reporting.page import markdown
 
-FLEETS = (
-    "severson severson_b12 hust xjtu_battery baumhofer nasa_battery femto paderborn virkler "
-    "alloy_a nist_coating nasa_milling hse_filter device_failure backblaze_2013_st15"
-).split()
+Figures = dict[str, float]
+
 PEERS: dict[str, Callable[[Question], Array]] = {
     "release": contenders.release,
     "sksurv": contenders.scikit_survival,
     "xgboost": contenders.xgboost_aft,
 }
 FOLDS = 3
+LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 CACHE = Path("outputs/benchmark")
-
-
-def read(name: str) -> Fleet:
-    """`fleets/NAME.csv.gz` in the data folder: `unit`, `time`, `failed` and the channels."""
-    path = data_folder() / "fleets" / f"{name}.csv.gz"
-    if not path.exists():
-        raise SystemExit(f"{path} is missing. docs/fleets.md says what it must hold.")
-    table = pd.read_csv(path, dtype={"unit": str}).sort_values(["unit", "time"])
-    fleet = Fleet.from_frame(table.drop(columns="failed"), "unit", "time")
-    failed = table.groupby("unit", sort=False)["failed"].max().to_numpy() == 1
-    values = np.where(np.abs(fleet.values) < 1e15, fleet.values, np.nan)
-    return replace(fleet, values=values, failed=failed)
 
 
 def fold_of_unit(fleet: Fleet, seed: int) -> Array:
@@ -58,70 +48,115 @@ def fold_of_unit(fleet: Fleet, seed: int) -> Array:
     return fold
 
 
-def measure(name: str, method: str, seed: int) -> dict[str, float]:
-    """Skill; the coverage of the failed units' rows, where the method has intervals; seconds."""
-    fleet = read(name)
+def skill(name: str, method: str, seed: int, withdrawn: bool = False) -> Figures:
+    """Also the coverage of the failed units' rows, where the method has intervals.
+
+    Withdrawal cuts only what the method trains on. Age alone still learns from whole lives.
+    """
+    fleet = records.read(name)
     rows = scored_rows(fleet, np.arange(len(fleet.time)))
     outcomes, fold = Outcomes.of(fleet, rows, np.inf), fold_of_unit(fleet, seed)
-    unit, started = fleet.unit_of_row[rows], time.perf_counter()
-    answers, curves = [], []
-    for k in range(FOLDS):
-        train, test = (fleet.select(np.flatnonzero(side)) for side in (fold != k, fold == k))
+    unit, answers = fleet.unit_of_row[rows], []
+    others = [fleet.select(np.flatnonzero(fold != k)) for k in range(FOLDS)]
+    for k, whole in enumerate(others):
+        train = records.withdrawn(whole, *records.LIMITS[name]) if withdrawn else whole
         at = (np.cumsum(fold[fleet.unit_of_row] == k) - 1)[rows[fold[unit] == k]]
-        question = Question(train, test, at, outcomes.horizons)
-        answers.append(
-            PEERS[method](question) if method in PEERS else contenders.own(question, method)
-        )
-        curves.append(by_age(train))
+        question = Question(train, fleet.select(np.flatnonzero(fold == k)), at, outcomes.horizons)
+        ask = PEERS.get(method) or partial(contenders.own, overrides=method)
+        asked = [train.checksum, question.test.checksum, at.tolist(), outcomes.horizons.tolist()]
+        answers.append(cached(partial(ask, question), method, asked))
     answer = np.vstack(answers)[np.argsort(np.argsort(fold[unit], kind="stable"))]
     p_failure, bounds = np.hsplit(answer, [len(outcomes.horizons)])
-    reference = Reference(curves, fold).p_failure(unit, fleet.time[rows], outcomes.horizons)
-    figures = {
-        "skill": outcomes.losses(p_failure).sum() / outcomes.losses(reference).sum(),
-        "seconds": time.perf_counter() - started,
-    }
+    by_age = Reference.fit(others, fold).rivals(unit, fleet.time[rows], outcomes.horizons)
+    least = min(outcomes.losses(p).sum() for p in by_age)
+    figures = {"skill": outcomes.losses(p_failure).sum() / least}
     if bounds.size:
         covered = (bounds[:, 0] <= fleet.rul[rows]) & (fleet.rul[rows] <= bounds[:, 1])
         figures["coverage"] = covered[fleet.failed[unit]].mean()
     return figures
 
 
-def cached(name: str, method: str, seed: int) -> dict[str, float]:
-    """A result is kept until the data, or the code that it depends on, changes."""
-    sources = [Path(contenders.__file__), data_folder() / "fleets" / f"{name}.csv.gz"]
-    if method not in PEERS:
-        sources += sorted(
-            [*Path(rul_exp.__file__).parent.rglob("*.py"), *CONFIG_DIR.rglob("*.yaml")]
-        )
-    content = [path.read_bytes() for path in sources if path.exists()]
-    key = hashlib.sha256(b"".join([f"{name} {method} {seed}".encode(), *content])).hexdigest()
-    path = CACHE / f"{key[:24]}.json"
+def survivors(name: str, method: str, seed: int, any_failed: bool) -> Figures:
+    """The log error is twice the mean pinball loss of log(life + a twentieth of the test)."""
+    seen, left = records.stopped(records.read(name), any_failed)
+    wear, overrides = records.LIMITS[name], f"seed={seed} {method}"
+    ask = partial(contenders.told_the_limit, records.as_table(seen), *wear, overrides, LEVELS)
+    answer = cached(ask, overrides, [seen.checksum, wear, LEVELS.tolist()])
+    quantiles = answer[pd.Index(seen.units).get_indexer(left.index)]
+    life, length = left.to_numpy()[:, None], seen.end.max()
+    error = np.log((life + length / 20) / (quantiles.clip(0, 100 * length) + length / 20))
+    return {
+        "log error": 2 * np.mean(error * (LEVELS - (error < 0))),
+        "coverage": np.mean((quantiles[:, :1] <= life) & (life <= quantiles[:, -1:])),
+    }
+
+
+# For each verb, the title of each of its tables and what fills it.
+PROTOCOLS: dict[str, dict[str, Callable[[str, str, int], Figures]]] = {
+    "fleets": {"Whole lives: skill": skill},
+    "withdrawn": {"Withdrawn at an alarm: skill": partial(skill, withdrawn=True)},
+    "stopped": {
+        "Stopped, none failed: log error": partial(survivors, any_failed=False),
+        "Stopped, a tenth failed: log error": partial(survivors, any_failed=True),
+    },
+}
+
+
+def cached(ask: Callable[[], Array], method: str, question: list[object]) -> Array:
+    """An answer is kept until the question, or the code that gave it, changes."""
+    key = hashlib.sha256(repr([method, question, _code(method not in PEERS)]).encode())
+    path = CACHE / f"{key.hexdigest()[:24]}.npy"
     if not path.exists():
-        figures = measure(name, method, seed)
-        with replacing(path) as scratch:
-            scratch.write_text(json.dumps(figures))
-    return dict(json.loads(path.read_text()))
+        answer = ask()
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.save(file, answer)
+    return np.asarray(np.load(path))
 
 
-def main(args: list[str]) -> None:
-    parser = argparse.ArgumentParser("scripts/benchmark fleets", description=__doc__)
+@cache
+def _code(with_package: bool) -> str:
+    package = [*Path(rul_exp.__file__).parent.rglob("*.py"), *CONFIG_DIR.rglob("*.yaml")]
+    sources = [Path(contenders.__file__), *sorted(package) * with_package]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def table(
+    measure: Callable[[str, str, int], Figures], names: list[str], methods: list[str], seed: int
+) -> pd.DataFrame:
+    """A method that refuses a fleet has no figure for it, and no mean."""
+    frame = pd.DataFrame(np.nan, names, [*methods, "coverage of the last"])
+    for name in names:
+        for method in methods:
+            try:
+                figures = measure(name, method, seed)
+            except UsageError as refusal:
+                print(f"{name}, {method}: refused. {refusal}", flush=True)
+                continue
+            print(f"{name}, {method}: {json.dumps(figures)}", flush=True)
+            coverage = figures.pop("coverage", np.nan)
+            (frame.loc[name, method],) = figures.values()
+            if method == methods[-1]:
+                frame.loc[name, "coverage of the last"] = coverage
+    means = frame.mean(skipna=False)
+    means[methods] = np.exp(np.log(frame[methods]).mean(skipna=False))
+    frame.loc["mean (geometric, but for coverage)"] = means
+    return frame.map(lambda value: "" if np.isnan(value) else f"{value:.3f}")
+
+
+def main(verb: str, args: list[str]) -> None:
+    known = records.FLEETS if verb == "fleets" else list(records.LIMITS)
+    parser = argparse.ArgumentParser(f"scripts/benchmark {verb}", description=__doc__)
     add = parser.add_argument
-    add(
-        "methods",
-        nargs="*",
-        help=f"{', '.join(PEERS)}, or quoted overrides (default: all, model=blend)",
-    )
-    add("--fleets", default=",".join(FLEETS), help="comma-separated names")
-    add("--seed", type=int, default=0, help="of the folds")
-    chosen = parser.parse_args(args)
+    add("methods", nargs="*", help=f"quoted overrides (default: model=blend), {', '.join(PEERS)}")
+    add("--fleets", default=",".join(known), help="comma-separated names")
+    add("--seed", type=int, default=0, help="of the folds; for stopped, of the model")
+    chosen = parser.parse_intermixed_args(args)
+    names, methods = chosen.fleets.split(","), chosen.methods or ["model=blend"]
+    if verb != "fleets" and (unknown := set(names) - set(known)):
+        parser.error(f"no wear limit is known for {', '.join(sorted(unknown))}")
+    if verb == "stopped" and set(methods) & set(PEERS):
+        parser.error(f"{', '.join(PEERS)} cannot be told a wear limit")
     logging.getLogger("rul_exp").setLevel(logging.ERROR)
-    methods, table = chosen.methods or [*PEERS, "model=blend"], {}
-    for name in chosen.fleets.split(","):
-        results = {method: cached(name, method, chosen.seed) for method in methods}
-        table[name] = {method: figures["skill"] for method, figures in results.items()}
-        table[name]["coverage of the last"] = results[methods[-1]].get("coverage", np.nan)
-        print(name, json.dumps(results), flush=True)
-    frame = pd.DataFrame(table).T
-    frame.loc["geometric mean", methods] = np.exp(np.log(frame[methods]).mean())
-    cells = frame.map(lambda value: "" if np.isnan(value) else f"{value:.3f}")
-    print(f"\n{markdown(cells.rename_axis('fleet').reset_index())}")
+    for title, measure in PROTOCOLS[verb].items():
+        cells = table(measure, names, methods, chosen.seed)
+        print(f"\n{title}\n\n{markdown(cells.rename_axis('fleet').reset_index())}\n")

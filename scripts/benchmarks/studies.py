@@ -11,7 +11,7 @@ from numpy import ndarray as Array
 from scipy.stats import chi2
 
 from benchmarks.contenders import Question, trained
-from benchmarks.fleets import read
+from benchmarks.records import read
 from rul_exp.answering.predictor import Predictor
 from rul_exp.blend.damage import excerpts
 from rul_exp.data import Fleet
