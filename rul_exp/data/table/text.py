@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 # The header is looked for in so many rows, then in more, as far as so many bytes into the file.
 HEAD_ROWS, HEAD_BYTES = 60, 1 << 20
 MOST_RAGGED = 10_000
+DATE_AND_CLOCK = r"[-\d./]+ \d+:[-+\d:.Z]+( ?[AaPp][Mm])?"
 HEADERLESS = ", with the columns of C-MAPSS"
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 MARKS = {
@@ -224,6 +225,10 @@ def _layout(content: bytes, source: str, request: Request) -> tuple[str, int]:
             return found.delimiter, found.header
     if dialect.header_row:
         raise UsageError(f"{source} has nothing in row {row}. Correct data.header_row.")
+    # One column of times, such as one machine's failures, is not parted at their spaces.
+    below = [line.strip() for line in _head(content, HEAD_ROWS)[1:] if line.strip()]
+    if not dialect.delimiter and below and all(re.fullmatch(DATE_AND_CLOCK, x) for x in below):
+        return ",", 0
     size = HEAD_ROWS
     while True:
         lines, guesses = _head(content, size), []
