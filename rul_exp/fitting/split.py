@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.machines import divisible
 from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
 from rul_exp.fitting.plan import Plan
@@ -41,6 +42,8 @@ class Split:
                 "about when they do. Check data.event, or set a wear limit with data.wear and "
                 "data.limit."
             )
+        least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
+        fleet = divisible(fleet, least + np.count_nonzero(fractions), "validation")
         # Machines are divided, so that the lives of one stay together. The stream is another than
         # the one that drew the test units.
         order = shuffled_machines(fleet, plan.split_seed + 2**32)
@@ -50,7 +53,6 @@ class Split:
         if calibrated and plan.calibration_fraction is None:
             calibration = val
 
-        least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
         if len(kept) < least or not all(
             fleet.failed[u].any() for u in (train, calibration) if len(u)
         ):
