@@ -9,6 +9,7 @@ import pandas as pd
 from rul_exp.answering.following import USUAL_RISK
 from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
+from rul_exp.data.standstill import before_failures
 from rul_exp.data.table.notes import some
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
@@ -38,6 +39,8 @@ class Evaluation:
     policies: pd.DataFrame | None = None
     probes: dict[str, Probe] = field(default_factory=dict)
     channels: pd.DataFrame | None = None
+    #: What a reader of `policies` has to know.
+    replay_note: str = ""
 
 
 def evaluate(
@@ -75,7 +78,7 @@ def evaluate(
     # Test units that stop short of failure cannot be followed to it; held-out units can.
     prefix, followed = ("val", held_out) if dataset.truncated_test else ("test", result.every_row)
     if followed:
-        _follow(result, prefix, predictor, followed, held_out, costs)
+        _follow(result, prefix, predictor, followed, held_out, costs, dataset.train)
 
     if other_fleets:
         add_other_fleets(result, predictor, other_fleets, {})
@@ -115,7 +118,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
     _warn_of_bias(result.test)
     result.metrics["channels/read"] = len(predictor.features.channels_)
     _add_bands(result, fleet, predictor.life.cap)
-    _follow(result, "test", predictor, result.test, result.test, costs)
+    _follow(result, "test", predictor, result.test, result.test, costs, fleet)
     result.channels = rank_channels(predictor, fleet, None)
     return result
 
@@ -168,10 +171,27 @@ def _follow(
     followed: Judged,
     tuning: Judged | None,
     costs: Costs,
+    records: Fleet,
 ) -> None:
-    """Add what takes whole histories: the prognostic metrics, and the replay."""
+    """Add what takes whole histories: the prognostic metrics, and the replay.
+
+    `records` show whether failures are logged late.
+    """
     result.prognostics = prognostic_rows(followed.fleet, followed.forecast)
     result.metrics |= prefixed(prefix, prognostic_metrics(result.prognostics))
+    if tuning and (lag := before_failures(records)):
+        same = followed is tuning
+        tuning = replace(tuning, fleet=lag.failing_at_the_stop(tuning.fleet))
+        followed = (
+            tuning if same else replace(followed, fleet=lag.failing_at_the_stop(followed.fleet))
+        )
+        result.replay_note = (
+            f"{lag.describe('failed lives', 'last')} In the replay such a unit fails when it "
+            "stops, since replacing it later prevents nothing. If it is a fault on a machine that "
+            "still runs, the savings are understated. If not, the other scores are too good: set "
+            "data.running."
+        )
+        log.warning("%s", result.replay_note)
     result.policies = _replay(predictor, tuning, followed, costs) if tuning else None
     if result.policies is not None:
         for policy, row in result.policies.iterrows():

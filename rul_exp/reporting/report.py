@@ -56,6 +56,7 @@ def write_report(
         tables[f"Test error by {name} RUL"] = _grid(bands, record.protocol["time_unit"])
     if result.policies is not None:
         tables["Maintenance replay"] = _grid(result.policies.to_dict("index"), "policy")
+        captions["Maintenance replay"] = result.replay_note
     if others := [name for name in result.probes if _under(f"ood/{name}", result.metrics)]:
         found = {name: _under(f"ood/{name}", result.metrics) for name in others}
         tables["Other fleets"] = _grid(found, "fleet")
