@@ -27,6 +27,9 @@ register: null  # a table with one row a unit
 failures: null  # a log of failures and replacements, each of which starts a new life
 repairs: false  # a failure in `event` starts a new life
 cut_after_failure: false  # ... or the unit's later rows are cut
+job_log: false  # each row is a job, such as a work order; those that `failure` picks end a life
+running: null  # the column that shows whether a machine runs; a life ends at its last running row
+running_above: null  # ... when it is further from 0 than this; null for 0
 rul: null  # the column with the remaining life
 last_rul: null  # a file with one number a unit: the life left after its last row
 facts: null  # fixed inputs, by how a unit's name starts

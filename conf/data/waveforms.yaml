@@ -21,6 +21,8 @@ start: null  # the column that says when the unit was new
 end: null  # ... when it failed or was last known to run
 wear: null  # ... whose passing of `limit` ends a life
 limit: null  # a number, or 80% of the unit's start
+running: null  # the statistic that shows whether a machine runs; a life ends at its last running row
+running_above: null  # ... when it is above this; null for 0
 register: null  # a table with one row a unit
 failures: null  # a log of failures and replacements, each of which starts a new life
 day_first: null  # true for 31/12/2024 in those tables

@@ -22,6 +22,7 @@ from rul_exp.data.table.layout import Layout, Purpose
 from rul_exp.data.table.notes import some, spelled
 from rul_exp.data.table.order import in_order
 from rul_exp.data.table.reshape import reshaped, summary_name
+from rul_exp.data.table.running import while_running
 from rul_exp.data.table.sheets import SeveralSheets
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import Scale
@@ -137,12 +138,13 @@ def _fleet(
         for name, levels in schema.categories.items()
         if any(f"{name}={level}" in needed for level in levels)
     ]
-    inputs = {key(name) for name in [*needed, *texts, layout.wear or ""]}
+    inputs = {key(name) for name in [*needed, *texts, layout.wear or "", layout.running or ""]}
 
     def wanted(name: str) -> bool:
         return any(key(summary_name(name, kind)) in inputs for kind in ("mean", *layout.summaries))
 
     timeline, _ = reshaped(timeline, layout, steps.free_columns(timeline, layout), wanted, learnt)
+    timeline = while_running(timeline, layout, purpose)
     if (
         layout.wear
         and layout.limit is not None
@@ -186,7 +188,9 @@ def _available(
         and not (label == "event" and failures is not None and failures.find(name))
     }
     for label in absent:
-        if given.get(label) and (purpose == "score" or label in ("event", "start")):
+        if layout.job_log or (
+            given.get(label) and (purpose == "score" or label in ("event", "start"))
+        ):
             cells.require(absent[label], f"data.{label}")
     lacks_log = learnt.get("failures") and layout.failures is None
     side = " Give the register with data.register=FILE." * bool(

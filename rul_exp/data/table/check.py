@@ -1,20 +1,40 @@
 """What `rul-exp data check` says of a table."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.table.cells import key
 from rul_exp.data.table.notes import Fixable, spelled
+from rul_exp.data.table.signs import share_one_end
 from rul_exp.data.table.source import Reading, Table
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
 
 MOST_TRIES = 8
+NEEDS = (
+    "A table needs a row for each unit and time, with a column that says which units failed "
+    "(data.event) or a reading that ends a life at a limit (data.wear and data.limit). Or it has "
+    "one row for each life, with its length and its outcome (data.lifetimes=true). If every "
+    "record here does end in a failure, say so with data.all_failed=true."
+)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A reading with further options, and the warnings that it drew."""
+
+    more: dict[str, Any]
+    table: Table
+    reading: Reading
+    warnings: list[str]
 
 
 def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
@@ -26,70 +46,107 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
     try:
         reading = table.reading()
     except Fixable as refusal:
-        more, better = _with_more(kind, options, refusal.options)
-        command = f"{shown} {spelled(**more)}"
-        if isinstance(better, UsageError):
+        try:
+            better = _with_more(kind, options, refusal.options)
+        except UsageError as remaining:
+            raise UsageError(f"{refusal}\n\n{remaining}") from None
+        if doubt := _no_lives(better.table, better.reading):
             raise UsageError(
-                f"{refusal}\n\nWith {spelled(**more)}, this remains: {better}"
+                f"No failure or lifetime was found in {table.path}. Read with "
+                f"{spelled(**better.more)}, {doubt}.\n\n{NEEDS}"
             ) from None
-        raise UsageError(
-            f"{refusal}\n\nThis reads it, as {_outcome(better.fleet)}:\n  {command}"
-        ) from None
+        advice = f"This reads it, as {_outcome(better.reading.fleet)}:"
+        raise UsageError(f"{refusal}\n\n{advice}\n{_command(shown, better)}") from None
     lines = summary(reading)
     if table.test_path is not None:
         lines.append(f"Test      {_outcome(table.test_fleet(reading.fleet, reading.schema))}")
     lines += _channels(reading.fleet)
     if suggested := {k: v for k, v in reading.suggested.items() if k not in options}:
-        more, better = _with_more(kind, options, suggested)
-        if isinstance(better, Reading):
-            lines.append(
-                f"\nIt seems to need {spelled(**more)}, which gives {_outcome(better.fleet)}."
-            )
-            return "\n".join(
-                [*lines, f"If that is right, train with:\n  {shown} {spelled(**more)}"]
-            )
+        try:
+            better = _with_more(kind, options, suggested)
+        except UsageError as remaining:
+            return "\n".join([*lines, f"\nIt seems to need {spelled(**suggested)}. {remaining}"])
+        if not _no_lives(better.table, better.reading):
+            gives = f"{spelled(**better.more)}, which gives {_outcome(better.reading.fleet)}"
+            lines += [f"\nIt seems to need {gives}.", "If that is right, train with:"]
+            return "\n".join([*lines, _command(shown, better)])
+    if doubt := _no_lives(table, reading):
+        lines.append(f"\nNo failure or lifetime was found: {doubt}. {NEEDS}")
     return "\n".join(lines)
 
 
-def _with_more(
-    kind: type[Table], options: dict[str, Any], more: dict[str, Any]
-) -> tuple[dict[str, Any], Reading | UsageError]:
+def _command(shown: str, attempt: Attempt) -> str:
+    lines = [f"  {shown} {spelled(**attempt.more)}"]
+    if attempt.warnings:
+        lines += ["That reading warns:", *(f"- {warning}" for warning in attempt.warnings)]
+    return "\n".join(lines)
+
+
+def _no_lives(table: Table, reading: Reading) -> str | None:
+    """Why these records are no lives, where nothing but their ending says that they failed."""
+    fleet, time = reading.fleet, reading.schema.time
+    if table.has_outcome or table.all_failed:
+        return None
+    if len(fleet) == 1:
+        return "it is one record, with no failure marked"
+    if share_one_end(fleet) == len(fleet):
+        return f"all its {len(fleet)} records end at {fleet.end.max():g}, as those of a test do"
+    if reading.schema.learnt.get("lifetimes") and not re.search(
+        "li[fv]e|ttf|fail|surviv", key(time)
+    ):
+        return f"it has one row a unit, and nothing says that '{time}' is a time to failure"
+    return None
+
+
+def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any]) -> Attempt:
     """Add the options that each try calls for, until it calls for none."""
-    best: tuple[dict[str, Any], Reading | UsageError] | None = None
+    best, problem = None, ""
     for _ in range(MOST_TRIES):
         try:
-            with _silence():
-                reading = build("data", options | more, kind).reading()
-            best, further = (
-                (more, reading),
-                {k: v for k, v in reading.suggested.items() if k not in options},
-            )
+            with _held_back() as warnings:
+                table = build("data", options | more, kind)
+                best = Attempt(more, table, table.reading(), warnings)
+            further = {k: v for k, v in best.reading.suggested.items() if k not in options}
         except UsageError as error:
-            if best is None or isinstance(best[1], UsageError):
-                best = more, error
+            problem = f"With {spelled(**more)}, this remains: {error}"
             further = error.options if isinstance(error, Fixable) else {}
         if more | further == more:
             break
         more = more | further
-    assert best is not None
+    if best is None:
+        raise UsageError(problem)
     return best
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
-    logger = logging.getLogger("rul_exp.data")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+def _held_back() -> Iterator[list[str]]:
+    """Yield a list that takes the reader's warnings, which are then not shown."""
+    warnings: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.getMessage() not in warnings:
+                warnings.append(record.getMessage())
+
+    logger, handler = logging.getLogger("rul_exp.data"), Collector(logging.WARNING)
+    propagate, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
     try:
-        yield
+        yield warnings
     finally:
-        logger.setLevel(level)
+        logger.removeHandler(handler)
+        logger.propagate = propagate
 
 
 def _outcome(fleet: Fleet) -> str:
-    machines = "" if fleet.machines is None else f" of {len(set(fleet.machines))} machines"
+    machines = "" if fleet.machines is None else f" of {_machines(fleet)}"
     noun = "lives" if machines else "units"
     return f"{len(fleet)} {noun}{machines}, {fleet.failed.sum()} of them failed"
+
+
+def _machines(fleet: Fleet) -> str:
+    count = len(set(fleet.machine_of_unit))
+    return f"{count} machine{'s' * (count != 1)}"
 
 
 def summary(reading: Reading) -> list[str]:
@@ -107,9 +164,7 @@ def summary(reading: Reading) -> list[str]:
     time_line = f"{time}, read as {kind}, from {first} to {last}"
     if schema.learnt.get("lifetimes"):
         rows, time_line = f"{len(fleet.time)}, one for each life", f"{time}, read as its end"
-    machines = (
-        "" if fleet.machines is None else f", the lives of {len(set(fleet.machines))} machines"
-    )
+    machines = "" if fleet.machines is None else f", the lives of {_machines(fleet)}"
     least, median, most = np.quantile(fleet.end, [0, 0.5, 1])
     lines = [
         f"Read as   {reading.described}",

@@ -11,7 +11,7 @@ from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.layout import Purpose
 from rul_exp.data.table.names import loose, spellings
-from rul_exp.data.table.notes import some, spelled
+from rul_exp.data.table.notes import Fixable, some, spelled
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.errors import UsageError
 
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 YES = ["1", "1.0", "1,0", "true", "yes", "y"]
 NO = ["0", "0.0", "0,0", "false", "no", "n"]
-FAILED = ["failed", "failure", "fail", "broken", "dead"]
+FAILED = ["failed", "failure", "fail", "broken", "dead", "breakdown"]
 RUNNING = (
     "censored,running,suspended,suspension,ok,healthy,alive,active,in service,normal,working,"
     "operating,no failure"
@@ -86,19 +86,39 @@ def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Arr
         )
     if failure is None and unclear:
         rows = state[codes] == OTHER_ENDING
+        plain = [word for word in found if _word(word) in FAILED]
         error = cells.error(
             int(rows.argmax()),
             column,
             f"'{found[codes[rows.argmax()]]}' does not say whether the unit failed. Such rows: "
             f"{rows.sum()}. Use 1 or 0, true or false, failed or running; or list the values that "
-            f"mean a failure, as in {spelled(failure=unclear[:8])}. A log with a row for each "
-            "failure is given as data.failures=FILE, beside the readings.",
+            f"mean a failure, as in {spelled(failure=plain or unclear[:8])}. A log with a row for "
+            "each failure is given as data.failures=FILE, beside the readings.",
         )
         if purpose != "predict":
-            raise error
+            raise Fixable(str(error), failure=plain) if plain else error
         log.warning("Not taken as failed: %s", error)
         state[state == OTHER_ENDING] = BLANK
     return state[codes]
+
+
+def check_marks(timeline: Timeline, column: str, state: Array) -> None:
+    """Say which values end a life without a failure. Refuse a column in which every row does."""
+    low, high = timeline.extremes(state)
+    if low.min() >= OTHER_ENDING and (low < high).any():
+        raise Fixable(
+            f"{timeline.cells.source}: every value of '{column}' would end a life, as no row says "
+            "that the unit runs. If each row is a job, set data.job_log=true. If the rows are "
+            "readings, leave the cell empty where nothing happened.",
+            job_log=True,
+        )
+    if (other := state == OTHER_ENDING).any():
+        log.warning(
+            "Values of '%s' that do not count as a failure, but as out of service: %s. If "
+            "one is a failure, list it in data.failure.",
+            column,
+            some(values.text(timeline.cells, column)[other].unique()),
+        )
 
 
 def marked_endings(timeline: Timeline, state: Array, repairs: bool) -> Endings:

@@ -42,6 +42,9 @@ class Layout(Dialect):
     failure: str | tuple[str, ...] | None = None
     repairs: bool = False
     cut_after_failure: bool = False
+    job_log: bool = False
+    running: str | None = None
+    running_above: float | None = None
     start: str | None = None
     end: str | None = None
     rul: str | None = None
@@ -81,7 +84,7 @@ class Layout(Dialect):
     @property
     def has_outcome(self) -> bool:
         sources = (self.event, self.end, self.rul, self.wear, self.failures, self.last_rul)
-        return any(source is not None for source in sources)
+        return self.job_log or any(source is not None for source in sources)
 
     def remembered(self) -> dict[str, Any]:
         """The options that a model keeps, as JSON values."""
@@ -97,7 +100,8 @@ class Layout(Dialect):
 
 
 NEEDS = {
-    "as_of": ["end"],
+    "as_of": ["end", "job_log"],
+    "running_above": ["running"],
     "tag": ["value"],
     "value": ["tag"],
     "wear": ["limit"],
@@ -113,6 +117,10 @@ EXCLUSIVE = [
     ("repairs", "cut_after_failure"),
     ("failures", "cut_after_failure"),
     ("row_is_time", "time"),
+    *(
+        ("job_log", other)
+        for other in "lifetimes restarts tag every failures start end rul last_rul wear".split()
+    ),
     ("row_is_time", "restarts"),
     *(
         ("lifetimes", other)

@@ -1,6 +1,7 @@
 """Recognising a column that gives the answer away."""
 
 import logging
+import math
 import re
 
 import numpy as np
@@ -32,7 +33,8 @@ def leak_by_name(column: str) -> str | None:
 
 def marks_failures(fleet: Fleet, channel: str) -> str | None:
     """As a cause of failure does, which is written on every row of the units that had one."""
-    if min(fleet.failed.sum(), (~fleet.failed).sum()) < 5:
+    # One of this many equally likely patterns of gaps would match by chance.
+    if math.comb(len(fleet), min(fleet.failed.sum(), (~fleet.failed).sum(), 5)) < 100:
         return None
     filled = ~np.isnan(fleet.values[:, fleet.channels.index(channel)])
     if np.array_equal(np.logical_or.reduceat(filled, fleet.first_rows), fleet.failed):
@@ -49,8 +51,9 @@ class LeakFinder:
 
     def reason(self, channel: str) -> str | None:
         fleet = self.fleet
-        # With equal lives, anything that counts time would look like the answer.
-        if len(np.unique(fleet.end)) < 5:
+        lives = len(np.unique(fleet.end))
+        # With lives that are all but equal, anything that counts time would look like the answer.
+        if lives < 2 or _same(fleet.time, fleet.rul):
             return None
         x = fleet.readings([channel])[:, 0]
         seen = ~np.isnan(x)
@@ -59,6 +62,9 @@ class LeakFinder:
         life = fleet.end[fleet.unit_of_row]
         if _follows(x[self.by_rul], fleet.rul[self.by_rul]) or _same(x, fleet.rul):
             return "it is a function of the remaining life"
+        # Any fixed fact lies on a line through two or three lifetimes, so only a copy counts then.
+        if lives < 5:
+            return "it gives each unit's lifetime" if np.allclose(x[seen], life[seen]) else None
         if _same(x, life) or _same(x, fleet.lengths[fleet.unit_of_row]):
             return "it gives each unit's lifetime"
         if _same(x, fleet.time / np.maximum(life, 1e-12)) and not _same(x, fleet.time):

@@ -85,4 +85,7 @@ def unrepaired(timeline: Timeline, endings: Endings, layout: Layout, purpose: Pu
     down_until[units] = endings.until[first]
     running = timeline.stamps > down_until[timeline.unit_of_row]
     ran_on = running.sum() > 0.2 * timeline.lengths[np.unique(timeline.unit_of_row[later])].sum()
+    # With nothing but a unit, a time and a mark on most rows, the rows are not readings.
+    if len(timeline.cells.names) == 3 and (later & ~running).sum() > running.sum():
+        raise Fixable(f"{error} If each row is a repair, set data.job_log=true.", job_log=True)
     raise Fixable(str(error), **{"repairs" if ran_on else "cut_after_failure": True})

@@ -10,6 +10,7 @@ from numpy import ndarray as Array
 from rul_exp.data.table import recognise, values
 from rul_exp.data.table.cells import Cells, is_row_number
 from rul_exp.data.table.dirt import TOTAL, TOTALS
+from rul_exp.data.table.folders import stem
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.names import names
 from rul_exp.data.table.notes import Fixable, spelled
@@ -48,7 +49,8 @@ def in_order(cells: Cells, layout: Layout, scale: Scale) -> Timeline:
         stamps = pd.Series(codes).groupby([codes, tag_codes]).cumcount().to_numpy() + 1.0
     if layout.restarts or layout.lifetimes:
         codes, units, machines = _numbered(codes, units, tag_codes, stamps, layout.lifetimes)
-    assert units is not None
+    if units is None:
+        units = np.array([stem(cells.source.replace("\\", "/"))], dtype=object)
 
     order = np.lexsort((tag_codes, stamps, codes))
     if (np.diff(order) < 0).any():
@@ -136,7 +138,7 @@ def _once_each(timeline: Timeline, layout: Layout, order: Array) -> Timeline:
             same = same[_equal(cells, column, same)] if len(same) else same
     differs = tied.copy()
     differs[same] = False
-    if differs.any() and layout.every is None:
+    if differs.any() and layout.every is None and not layout.job_log:
         raise _clash(timeline, layout, differs, order)
     # Among the differing rows of one cycle, two that are equal are still two readings.
     group = np.cumsum(~tied)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp.data.table import events, values
 from rul_exp.data.table.cells import Cells, is_row_number, key, usual_column, usual_columns
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.names import names
@@ -21,6 +22,7 @@ TAG_NAMES = [
     for suffix in ("", "_name", "name", "_id", "id", "_type")
 ] + ["name"]
 VALUE_NAMES = "value val reading measurement measured_value sensor_value tag_value result".split()
+OUTCOME_NAMES = r"(\w+_)?(status|state|outcome|event|failed|failure|censored|broken)(_\w+)?"
 LIFE_NAMES = r"life|duration|ttf|fail|survival|age|hours|cycles|km|miles"
 
 
@@ -42,30 +44,45 @@ def looks_like_time(cells: Cells, column: str) -> bool:
     return holds_dates(cells, column) or kind_of(cells, column) != "dates"
 
 
-def no_unit(cells: Cells, layout: Layout, times: list[str], free: list[str]) -> UsageError:
+def is_text(cells: Cells, column: str) -> bool:
+    """Also names such as P03 or 4M, which `kind_of` takes for durations."""
+    if kind_of(cells, column) == "numbers" or cells.frame[column].dtype.kind == "m":
+        return False
+    clock = values.text(cells.take(slice(100), [column]), column).str.contains(r"\d:\d\d").any()
+    return not clock and not holds_dates(cells, column)
+
+
+def evenly_spaced(series: Array, stamps: Array) -> bool:
+    """Whether most steps between a series' times are within a tenth of the usual one."""
+    order = np.lexsort((stamps, series))
+    steps = np.diff(stamps[order])[np.diff(series[order]) == 0]
+    steps = steps[steps > 0]
+    return bool(len(steps) and (np.abs(steps / np.median(steps) - 1) < 0.1).mean() > 0.6)
+
+
+def no_unit(
+    cells: Cells, layout: Layout, times: list[str], free: list[str], one_series: bool
+) -> UsageError | None:
+    """None if the table is one machine's. `one_series`: its times could all be one machine's."""
     message = (
         f"{cells.source}: no column has a usual name for the unit. Name it with data.unit=COLUMN. "
         f"The columns are: {', '.join(cells.names[:40])}."
     )
     if not layout.tag and (refusal := long_form(cells, None, free)):
         return refusal
-    stamps = _stamps(cells, times[0]) if times else None
-    n = len(cells.frame)
-    for column in [name for name in free if name not in times and not is_row_number(name)]:
-        codes = names(cells, column, quiet=True).codes.astype(int)
-        if stamps is None:
-            fits = kind_of(cells, column) == "dates" and not holds_dates(cells, column)
-        else:
-            series = codes
-            if layout.tag:
-                series = codes + n * names(cells, layout.tag, quiet=True).codes.astype(int)
-            fits = (
-                codes.max() < n / 3
-                and share_unique(series, stamps) > 0.99
-                and in_order(series, stamps)
-            )
-        if fits and codes.max() > 0:
+    stamps = stamps_of(cells, times[0]) if times else None
+    n, plain = len(cells.frame), not layout.tag and not layout.row_is_time
+    outcomes = [name for name in cells.names if _says_failed(cells, layout, name)]
+    ages = times or [name for name in free if re.search(LIFE_NAMES, key(name))]
+    ages = [name for name in ages if name not in outcomes and kind_of(cells, name) != "dates"]
+    others = [name for name in free if name not in times + outcomes and not is_row_number(name)]
+    if plain and ages and not one_series and _holds_lifetimes(cells, ages[0], outcomes, others):
+        return _fix(message, "If each row is one unit's lifetime", lifetimes=True)
+    for column in others:
+        if _names_units(cells, layout, column, stamps, one_series):
             return _fix(message, f"'{column}' seems to be it", unit=column)
+    if not layout.tag and (one_series or layout.row_is_time):
+        return None
     whole = np.zeros(n, dtype=int)
     if stamps is not None and (back := int((np.diff(stamps) < 0).sum())):
         if in_order(whole, stamps, restarts=True) and back < n / 2:
@@ -74,10 +91,74 @@ def no_unit(cells: Cells, layout: Layout, times: list[str], free: list[str]) -> 
                 f"If a new unit starts each of the {back} times that '{times[0]}' goes back",
                 restarts=True,
             )
-    if not layout.tag and not layout.row_is_time:
-        if stamps is None or not in_order(whole, stamps) or len(cells.names) <= 2:
-            return _fix(message, "If each row is one unit's lifetime", lifetimes=True)
+    if plain and (stamps is None or not in_order(whole, stamps) or len(cells.names) <= 2):
+        return _fix(message, "If each row is one unit's lifetime", lifetimes=True)
     return UsageError(message)
+
+
+def _says_failed(cells: Cells, layout: Layout, column: str) -> bool:
+    if layout.event and cells.find(layout.event) == column:
+        return True
+    if is_text(cells, column):
+        return events.holds(cells, column, tuple(events.FAILED))
+    return bool(re.fullmatch(OUTCOME_NAMES, key(column))) and events.is_outcome(cells, column)
+
+
+def _holds_lifetimes(cells: Cells, time: str, outcomes: list[str], others: list[str]) -> bool:
+    """Lifetimes sorted within groups rise and restart as readings do, but by uneven steps.
+
+    Besides, either nothing is measured along the way, or failures lie all among the survivors.
+    """
+    stamps = stamps_of(cells, time)
+    if stamps is None:
+        return False
+    run = np.r_[0, np.cumsum(np.diff(stamps) < 0)]
+    if evenly_spaced(run, stamps) or any(
+        _could_be_units(cells, n, stamps, outcomes) for n in others
+    ):
+        return False
+    if not outcomes:
+        return bool((cells.frame[others].groupby(run).nunique() <= 1).all(axis=None))
+    # Readings have one failure at the end of a run, or the same outcome throughout.
+    said = names(cells, outcomes[0], quiet=True).codes
+    changes = (np.diff(said) != 0) & (np.diff(run) == 0)
+    within = changes[:-1] & (np.diff(run)[1:] == 0)
+    return bool(within.any() or (cells.frame[others].groupby(run).nunique() <= 1).all(axis=None))
+
+
+def _could_be_units(cells: Cells, column: str, stamps: Array, outcomes: list[str]) -> bool:
+    """Whether its groups are records: in order, with a measurement, and with one outcome each."""
+    codes = names(cells, column, quiet=True).codes.astype(int)
+    if not 0 < codes.max() < len(codes) / 3 or not in_order(codes, stamps):
+        return False
+    before_last = pd.Series(codes).duplicated(keep="last").to_numpy()
+    varying = cells.frame[before_last].groupby(codes[before_last]).nunique().max() > 1
+    return not varying[outcomes].any() and varying.sum() > 1
+
+
+def _names_units(
+    cells: Cells, layout: Layout, column: str, stamps: Array | None, one_series: bool
+) -> bool:
+    """Any column parts the rows into series with distinct times, if it has enough values.
+
+    So a column of numbers must also keep each unit's rows together, or share its times.
+    """
+    text, n = is_text(cells, column), len(cells.frame)
+    codes = names(cells, column, quiet=True).codes.astype(int)
+    if codes.max() < 1 or not (text or kind_of(cells, column) == "numbers"):
+        return False
+    blocks = np.count_nonzero(np.diff(codes)) + 1
+    together = blocks == len(np.unique(codes))
+    if one_series:
+        return text and codes.max() < n / 3 and (together or blocks > n / 3)
+    if stamps is None:
+        return text
+    series = codes
+    if layout.tag:
+        series = codes + n * names(cells, layout.tag, quiet=True).codes.astype(int)
+    if codes.max() >= n / 3 or share_unique(series, stamps) <= 0.99 or not in_order(series, stamps):
+        return False
+    return text or together or evenly_spaced(series, stamps)
 
 
 def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
@@ -88,20 +169,22 @@ def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
     free = [name for name in free if name not in units and not is_row_number(name)]
     dated = [name for name in free if holds_dates(cells, name)]
     if not units or cells.frame[units[0]].is_unique:
-        if len(dated) == 2 and all(_stamps(cells, name) is not None for name in dated):
-            start, end = sorted(dated, key=lambda name: np.nanmin(_stamps(cells, name)))  # type: ignore[arg-type]
+        if len(dated) == 2 and all(stamps_of(cells, name) is not None for name in dated):
+            start, end = sorted(dated, key=lambda name: np.nanmin(stamps_of(cells, name)))  # type: ignore[arg-type]
             return _fix(message, "If each row is one unit's life", start=start, end=end)
+        if len(dated) == 1 and not units:
+            return _fix(message, f"'{dated[0]}' seems to be it", time=dated[0])
         for name in free:
             if (
                 re.search(LIFE_NAMES, key(name))
                 and cells.frame[name].nunique() > 2
-                and _stamps(cells, name) is not None
+                and stamps_of(cells, name) is not None
             ):
                 return _fix(message, "If each row is one unit's lifetime", time=name)
         return UsageError(message)
     unit = names(cells, units[0], quiet=True).codes.astype(int)
     for name in dict.fromkeys(dated + free):
-        stamps = _stamps(cells, name)
+        stamps = stamps_of(cells, name)
         if (
             stamps is not None
             and len(pd.unique(stamps)) > unit.max() + 1
@@ -142,7 +225,7 @@ def _only_rises(unit: Array, stamps: Array) -> bool:
     return bool((np.diff(stamps[order])[np.diff(unit[order]) == 0] > 0).all())
 
 
-def _stamps(cells: Cells, column: str) -> Array | None:
+def stamps_of(cells: Cells, column: str) -> Array | None:
     trial = replace(cells, notes=Notes())
     try:
         return (

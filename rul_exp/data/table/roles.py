@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.data.table import recognise
+from rul_exp.data.table import jobs, recognise
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.folders import FILE_NAMES
 from rul_exp.data.table.layout import Layout
@@ -39,6 +39,7 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
         if (name := getattr(layout, role))
     }
     layout = replace(layout, **given)  # type: ignore[arg-type]
+    jobs.refuse_log(cells, layout)
     labels = (layout.event, layout.start, layout.end, layout.rul, layout.wear, layout.entry)
     taken = {*given.values(), *(cells.find(name) for name in labels if name)}
     free = [name for name in cells.names if name not in taken]
@@ -51,7 +52,14 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
     if not layout.unit and layout.tag and units_in_tags(cells, layout.tag) is not None:
         units = [name for name in units if not _describes_tags(cells, name, layout.tag)]
     elif not units and not (layout.restarts or layout.lifetimes):
-        raise recognise.no_unit(cells, layout, times, free)
+        one_series = layout.job_log or _is_one_series(cells, layout, times, free)
+        if refusal := recognise.no_unit(cells, layout, times, free, one_series):
+            raise refusal
+        log.warning(
+            "%s has no unit column, so it is read as one machine. If it holds several, name the "
+            "column with data.unit.",
+            cells.source,
+        )
     if layout.row_is_time:
         times = []
     elif not times:
@@ -65,6 +73,19 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
     if len(units) > 1 or len(times) > 1 or (times and _clock(cells, layout, times[0])):
         return _choose(cells, layout, units, times)
     return replace(layout, unit=next(iter(units), None), time=next(iter(times), None))
+
+
+def _is_one_series(cells: Cells, layout: Layout, times: list[str], free: list[str]) -> bool:
+    """Whether the times are distinct and in order. Sorted lifetimes are too, but lie unevenly."""
+    whole = np.zeros(len(cells.frame), dtype=int)
+    dated = [name for name in cells.names if holds_dates(cells, name)]
+    columns = times or [name for name in dated if name in free][:1]
+    return any(
+        _is_sound(whole, time)
+        and share_unique(whole, time.stamps) > 0.99
+        and ((time.dates and len(dated) < 2) or recognise.evenly_spaced(whole, time.stamps))
+        for time in _times(cells, layout, columns, whole)
+    )
 
 
 def _refuse_bare_clock(cells: Cells, time: str, free: list[str]) -> None:

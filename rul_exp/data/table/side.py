@@ -170,6 +170,11 @@ def _units(side: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tup
         if kind_of(side, name) == "dates" and not holds_dates(side, name)
     ]
     columns = [same] if same else usual_columns(side.names, UNIT_NAMES) or texts
+    # The only machine of a table without a unit column needs no name, or may have any.
+    if len(known) == 1 and not layout.unit:
+        named = usual_columns(side.names, UNIT_NAMES)[:1]
+        if all(side.frame[name].nunique() == 1 for name in named):
+            return "".join(named), np.zeros(len(side.frame), dtype=int)
     if not columns:
         raise UsageError(f"{side.source} has no unit column. Name it '{layout.unit or 'unit'}'.")
     column = max(columns, key=lambda name: (numbers(name, True) >= 0).sum())

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtr
 
+from rul_exp.data import standstill
 from rul_exp.data.fleet import Fleet, evenly
 from rul_exp.data.table import events, values
 from rul_exp.data.table.cells import key
@@ -14,6 +15,7 @@ from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.leaks import EVENT_NAMES
 from rul_exp.data.table.notes import Fixable, Notes, spelled
 from rul_exp.data.table.outcomes import Countdown
+from rul_exp.data.table.recognise import is_text
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import holds_dates, kind_of
 from rul_exp.data.withdrawal import withdrawal_warning, withdrawals
@@ -52,6 +54,17 @@ def outcome_column(timeline: Timeline, columns: list[str]) -> str | None:
                 len(marks.unit)
                 and (marks.time == timeline.stamps[timeline.last_rows][marks.unit]).all()
             ):
+                return name
+    return None
+
+
+def status_column(timeline: Timeline, columns: list[str]) -> str | None:
+    """One that says mostly that the machine runs, and now and then in a word that it has failed."""
+    cells = timeline.cells
+    for name in [name for name in columns if is_text(cells, name)]:
+        if events.holds(cells, name, tuple(events.FAILED)):
+            state = events.states(cells, name, tuple(events.FAILED), "predict")
+            if (state <= events.NOTHING).mean() > 0.5:
                 return name
     return None
 
@@ -112,7 +125,8 @@ def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> d
     """Columns that record the lives, with the reason for leaving each out."""
     suggested, part = timeline.cells.notes.suggested, sample(timeline)
     reasons = {}
-    if not layout.event and layout.failures is None and (column := outcome_column(part, columns)):
+    unmarked = not layout.event and layout.failures is None and not layout.job_log
+    if unmarked and (column := outcome_column(part, columns) or status_column(part, columns)):
         suggested["event"] = column
         reasons[column] = (
             f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
@@ -188,12 +202,32 @@ def _bound(timeline: Timeline, column: str) -> str | None:
     )
 
 
-def report(fleet: Fleet, layout: Layout) -> None:
+def report(fleet: Fleet, layout: Layout, notes: Notes) -> None:
     """Warn of whatever in a training fleet's records would mislead a model."""
     equal_lives(fleet, layout)
     crowded_readings(fleet)
+    stopped_machines(fleet, layout, notes)
     if found := withdrawals(fleet):
         log.warning(withdrawal_warning(found))
+
+
+def stopped_machines(fleet: Fleet, layout: Layout, notes: Notes) -> None:
+    def warn(stop: standstill.Standstill, finding: str) -> None:
+        options = {"running": stop.channel, "running_above": stop.level}
+        if "running" not in notes.suggested and not layout.running:
+            notes.suggested |= options
+        log.warning("%s To leave those rows out, set %s.", finding, spelled(**options))
+
+    if lag := standstill.before_failures(fleet):
+        warn(
+            lag,
+            f"{lag.describe('failed lives', 'last')} If failures are logged late, a model learns "
+            "to foresee what has already happened.",
+        )
+    if outage := standstill.after_repairs(fleet):
+        warn(
+            outage, f"{outage.describe('lives after a repair', 'first')} So outages count as life."
+        )
 
 
 def crowded_readings(fleet: Fleet) -> None:
@@ -220,6 +254,12 @@ def crowded_readings(fleet: Fleet) -> None:
         )
 
 
+def share_one_end(fleet: Fleet) -> int:
+    """How many failed lives are as long as the longest, give or take a row in fifty."""
+    ends = fleet.end[fleet.failed]
+    return int((ends >= ends.max() - 1.001 * fleet.step * (ends.max() > 50 * fleet.step)).sum())
+
+
 def equal_lives(fleet: Fleet, layout: Layout) -> None:
     """Records that stop together stop with the test or the export, and not at failures."""
     ends = fleet.end[fleet.failed]
@@ -229,7 +269,7 @@ def equal_lives(fleet: Fleet, layout: Layout) -> None:
         "If a life ends at a limit, set data.wear=COLUMN data.limit=VALUE; if a column says which "
         "units failed, data.event=COLUMN."
     )
-    longest = int((ends >= ends.max() - 1.001 * fleet.step * (ends.max() > 50 * fleet.step)).sum())
+    longest = share_one_end(fleet)
     if longest == len(ends) or (not layout.has_outcome and longest >= max(len(ends) / 3, 3)):
         log.warning(
             "%s lives are equal, at %g: that looks like the end of the test, and a model would "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.lifetimes import at_every_age
+from rul_exp.data.machines import divisible
 from rul_exp.data.schema import Schema
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.data.table import outcomes, recognise, signs, steps, tags, values
@@ -22,6 +23,7 @@ from rul_exp.data.table.notes import some
 from rul_exp.data.table.order import in_order
 from rul_exp.data.table.reshape import reshaped, summary_name
 from rul_exp.data.table.roles import with_roles
+from rul_exp.data.table.running import while_running
 from rul_exp.data.table.timeline import Timeline
 from rul_exp.data.table.times import Scale
 from rul_exp.data.table.wear import with_wear
@@ -29,6 +31,9 @@ from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Whole, build
 
 log = logging.getLogger(__name__)
+
+# One to test on, and three to learn how machines differ.
+LEAST_MACHINES = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,9 @@ class Table(Layout, Source):
         if self.test_path is not None:
             train, test = fleet, self.test_fleet(fleet, schema)
         else:
+            if self.test_fraction or self.test_fold is not None:
+                folds = 0 if self.test_fold is None else self.test_folds
+                fleet = divisible(fleet, max(LEAST_MACHINES, folds), "testing")
             train, test = hold_out(
                 fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds
             )
@@ -112,6 +120,7 @@ class Table(Layout, Source):
             free = tags.about_units(timeline, free)
         known = [*timeline.cells.names, *timeline.tag_names]
         timeline, origins = reshaped(timeline, layout, free, self._wanted, learnt)
+        timeline = while_running(timeline, layout, "train")
         if wear := layout.wear and timeline.cells.require(layout.wear, "data.wear"):
             assert layout.limit is not None
             timeline = with_wear(timeline, wear, layout.limit, "train", learnt)
@@ -129,7 +138,7 @@ class Table(Layout, Source):
         fleet = chooser.without_leaks(steps.to_fleet(timeline, time_is_age, channels), wear)
         notes.report(source)
         report_gaps(fleet)
-        signs.report(fleet, layout)
+        signs.report(fleet, layout, notes)
         if habits := notes.habits | ({"decimal": self.decimal} if self.decimal else {}):
             learnt["habits"] = habits
         reading = {"day_first": self.day_first, "missing": list(self.missing)}
@@ -194,6 +203,8 @@ class Table(Layout, Source):
         return {name: fact for name, fact in facts.items() if fact}
 
     def _has_lifetimes(self, timeline: Timeline, layout: Layout) -> bool:
+        if layout.job_log:
+            return True
         has_end = (
             layout.rul or layout.last_rul or (layout.end and key(layout.end) != key(layout.time))
         )
@@ -233,7 +244,7 @@ class Table(Layout, Source):
     def _wanted(self, column: str) -> bool:
         """Whether a column, or a tag, is needed after reshaping."""
         made = {key(summary_name(column, kind)) for kind in ("mean", *self.summaries)}
-        if self.wear and key(self.wear) in made:
+        if made & {key(name) for name in (self.wear, self.running) if name}:
             return True
         listed = self.channels is None or bool(made & set(map(key, self.channels)))
         return listed and not self._excludes(column)

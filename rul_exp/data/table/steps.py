@@ -9,7 +9,7 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.data.table import events, lives, outcomes, side, tags
+from rul_exp.data.table import events, jobs, lives, outcomes, side, tags
 from rul_exp.data.table.cells import Cells, NoRows
 from rul_exp.data.table.events import Endings
 from rul_exp.data.table.folders import FILE_NAMES
@@ -57,6 +57,8 @@ def labelled(
     timeline: Timeline, layout: Layout, failures: Cells | None, purpose: Purpose
 ) -> Timeline:
     """Divided into lives, each with its start, end and outcome. Wear is judged after reshaping."""
+    if layout.job_log:
+        return jobs.between_failures(timeline, layout, purpose)
     cells = timeline.cells
     divided = layout.repairs or layout.failures is not None
     endings = Endings(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
@@ -67,6 +69,8 @@ def labelled(
         in_log = failures is not None and not events.holds(cells, event, layout.failure)
         state = events.states(cells, event, None if in_log else layout.failure, purpose)
         marked = events.marked_endings(timeline, state, divided)
+        if purpose == "train":
+            events.check_marks(timeline, event, state)
         if divided and layout.end and event in cells.borrowed:
             marked = replace(marked, time=_register_ends(timeline, layout.end, marked))
         endings = endings.merged(marked)
@@ -114,8 +118,8 @@ def _register_ends(timeline: Timeline, column: str, marked: Endings) -> Array:
 
 def warn_all_failed() -> None:
     log.warning(
-        "Every unit is taken as failed at its last row. If some are still running, name "
-        "the column that says so with data.event."
+        "Every unit is taken as failed at its last row, only because no outcome was given. If some "
+        "are still running, name the column that says so with data.event."
     )
 
 
