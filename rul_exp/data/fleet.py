@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,12 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.errors import UsageError
+
+PER_ROW = ("time", "values", "stamps")
+PER_UNIT = (
+    *("units", "lengths", "end", "failed", "age_unknown"),
+    *("machines", "began", "repairs", "modes"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,11 @@ class Fleet:
     stamps: Array | None = None  #: (N,) time as the user wrote it, where that is not the age
     machines: Array | None = None  #: (U,) the machine of each life, where machines have several
     age_unknown: Array | None = None  #: (U,) true where age only counts from the unit's first row
+    began: Array | None = None  #: (U,) the machine's age when this life began, if it is repaired
+    repairs: Array | None = None  #: (U,) repairs that ended the life, if some came several at once
+    modes: Array | None = None  #: (U,) how it failed, as text; empty if it has not, or none knows
+    #: Whether a split may part the lives of a machine, since there are too few machines.
+    split_by_life: bool = False
 
     @classmethod
     def from_frame(
@@ -74,8 +85,8 @@ class Fleet:
 
     @cached_property
     def machine_of_unit(self) -> Array:
-        """(U,) numbers, equal for the lives of one machine. No split may part those."""
-        if self.machines is None:
+        """(U,) numbers, equal for the lives of one machine that no split may part."""
+        if self.machines is None or self.split_by_life:
             return np.arange(len(self))
         return pd.factorize(self.machines)[0]
 
@@ -99,19 +110,9 @@ class Fleet:
     def select(self, units: Array) -> "Fleet":
         if np.array_equal(units, np.arange(len(self))):
             return self
-        rows = self.rows_of(units)
-        return Fleet(
-            self.units[units],
-            self.lengths[units],
-            self.time[rows],
-            self.values[rows],
-            self.channels,
-            self.end[units],
-            self.failed[units],
-            None if self.stamps is None else self.stamps[rows],
-            None if self.machines is None else self.machines[units],
-            None if self.age_unknown is None else self.age_unknown[units],
-        )
+        places = dict.fromkeys(PER_ROW, self.rows_of(units)) | dict.fromkeys(PER_UNIT, units)
+        arrays = {name: array for name in places if (array := getattr(self, name)) is not None}
+        return replace(self, **{name: array[places[name]] for name, array in arrays.items()})
 
     def readings(self, channels: Sequence[str]) -> Array:
         """(N, len(channels)) a copy of these channels."""
@@ -137,6 +138,10 @@ class Fleet:
             digest.update(np.ascontiguousarray(array, dtype=float).data)
         if self.machines is not None:
             digest.update("\0".join(self.machines).encode())
+        if self.repairs is not None:
+            digest.update(self.repairs.astype(float).data)
+        if self.modes is not None:
+            digest.update("\0".join(self.modes).encode())
         return digest.hexdigest()
 
 

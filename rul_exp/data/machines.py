@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 
 def divisible(fleet: Fleet, least: int, purpose: str) -> Fleet:
-    """`fleet`; or, if it has under `least` machines, with each life as a machine of its own."""
+    """`fleet`; or, if it has under `least` machines, one that is split by life."""
     count = len(set(fleet.machine_of_unit))
     if count >= least or count == len(fleet):
         return fleet
@@ -20,4 +20,4 @@ def divisible(fleet: Fleet, least: int, purpose: str) -> Fleet:
         purpose,
         "this machine" if count == 1 else "these machines",
     )
-    return replace(fleet, machines=None)
+    return replace(fleet, split_by_life=True)

@@ -60,7 +60,8 @@ def shuffled_units(fleet: Fleet, seed: int) -> Array:
 
 def shuffled_machines(fleet: Fleet, seed: int) -> Array:
     """Likewise, of the numbers in `machine_of_unit`. A machine has failed if any life of it has."""
-    names = fleet.units if fleet.machines is None else pd.unique(fleet.machines)
+    by_life = fleet.machines is None or fleet.split_by_life
+    names = fleet.units if by_life else pd.unique(fleet.machines)
     failed = _failures(fleet) > 0
     rng = np.random.default_rng(seed)
     by_name = np.argsort(names, kind="stable")
