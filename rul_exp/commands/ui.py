@@ -8,9 +8,6 @@ import sys
 
 from rul_exp.errors import UsageError
 
-# Or the menu beside the table is the one for language models.
-MODEL_TRAINING = "?workflowType=machine_learning"
-
 
 def main(args: list[str]) -> int:
     parser = argparse.ArgumentParser("rul-exp ui", description="The MLflow UI, on 127.0.0.1.")
@@ -23,7 +20,7 @@ def main(args: list[str]) -> int:
     from rul_exp.tracking.passwords import masked
 
     store = Store(create=False)
-    page = store.runs_page(options.experiment) + MODEL_TRAINING
+    page = store.runs_view(options.experiment)
     if store.uri.startswith("http"):
         print(f"The store is a server with its own UI: {masked(store.uri).rstrip('/')}{page}")
         return 0

@@ -65,6 +65,17 @@ def separate(args: list[str]) -> tuple[list[str], list[str]]:
     return overrides, flags
 
 
+def key_of(override: str) -> str:
+    return override.lstrip("+~").partition("=")[0]
+
+
+def fixed_keys(args: list[str]) -> set[str]:
+    """Those to which a sweep's command gives one value. Any other override of a job is swept."""
+    overrides = separate(args)[0]
+    parsed = zip(overrides, OverridesParser.create().parse_overrides(overrides), strict=True)
+    return {key_of(typed) for typed, override in parsed if not override.is_sweep_override()}
+
+
 def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 

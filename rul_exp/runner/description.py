@@ -5,6 +5,8 @@ import json
 import math
 import os
 import platform
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +18,7 @@ from rul_exp.fitting.experiment import Experiment
 from rul_exp.options import flatten
 from rul_exp.parts import build
 from rul_exp.record import INCIDENTAL, Record
+from rul_exp.runner.arguments import key_of
 
 LIBRARIES = "torch pytorch-lightning hydra-core mlflow numpy pandas scikit-learn scipy".split()
 
@@ -26,12 +29,14 @@ class Tracking:
     name: str | None = None
 
 
-def new_record(config: dict[str, Any], choices: dict[str, Any], args: list[str]) -> Record:
+def new_record(
+    config: dict[str, Any], choices: dict[str, Any], args: list[str], swept: Collection[str] = ()
+) -> Record:
     """Without the fingerprint and the protocol, which need the data."""
     params = {key: value for key, value in flatten(config) if ".channel_sets." not in key}
     tracking = build("tracking", config["tracking"], Tracking)
     return Record(
-        name=tracking.name or run_name(choices, args, config["seed"]),
+        name=tracking.name or run_name(choices, args, config["seed"], swept),
         experiment=tracking.experiment,
         fingerprint="",
         params=choices | params,
@@ -42,12 +47,24 @@ def new_record(config: dict[str, Any], choices: dict[str, Any], args: list[str])
     )
 
 
-def run_name(choices: dict[str, Any], args: list[str], seed: object) -> str:
-    """As in `concrete_lstm fd003 loss=quantile seed=0`."""
+def run_name(
+    choices: dict[str, Any], args: list[str], seed: object, swept: Collection[str] = ()
+) -> str:
+    """As in `concrete_lstm fd003 loss=quantile seed=0`, but with the `swept` options first."""
     leading = ["experiment" if choices.get("experiment") else "model", "data"]
-    hidden = (*(f"{group}=" for group in leading), "seed=", "-", "data.path=", *INCIDENTAL)
-    others = [arg for arg in args if "=" in arg and not arg.startswith(hidden)]
-    return " ".join([*(str(choices[group]) for group in leading), *others, f"seed={seed}"])[:200]
+    words = {group: str(choices[group]) for group in leading}
+    for arg in args:
+        key, shown = (
+            key_of(arg),
+            "=" in arg and not arg.startswith(("-", "data.path=", *INCIDENTAL)),
+        )
+        if key not in (*leading, "seed") and (shown or key in swept):
+            # A search draws numbers of 17 digits.
+            words[key] = re.sub(
+                r"(?<==)-?\d+\.\d{9,}(e-?\d+)?$", lambda n: f"{float(n[0]):.4g}", arg
+            )
+    words["seed"] = f"seed={seed}"
+    return " ".join(words[key] for key in sorted(words, key=lambda key: key not in swept))[:200]
 
 
 def fingerprint(params: dict[str, Any], experiment: Experiment) -> str:

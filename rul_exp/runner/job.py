@@ -55,7 +55,8 @@ class Job:
         self.clerk = clerk or Clerk()
         self.config, self.choices, self.folder, self.sweep = config, choices, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
-        self.record = new_record(config, choices, args)
+        self.swept = sweep.swept(args) if sweep else {}
+        self.record = new_record(config, choices, args, self.swept)
 
     def run(self) -> float:
         """Returns the objective, for a sweeper."""
@@ -144,7 +145,7 @@ class Job:
     def _prepare(self) -> Experiment:
         try:
             self.config = with_earlier_defaults(self.config, self.record, self.folder)
-            self.record = new_record(self.config, self.choices, self.record.args)
+            self.record = new_record(self.config, self.choices, self.record.args, self.swept)
             plan = Plan.from_config(self.config)
             plan = replace(plan, hardware=plan.hardware.for_slot(self.slot))
             torch.set_num_threads(plan.threads or ALL_THREADS)

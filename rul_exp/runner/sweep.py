@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +20,7 @@ from rul_exp.errors import UsageError
 from rul_exp.inputs import protect, protecting
 from rul_exp.options import FIRST_MODEL
 from rul_exp.record import RECORD, Record, relative
-from rul_exp.runner.arguments import separate
+from rul_exp.runner.arguments import fixed_keys, key_of, separate
 from rul_exp.runner.cluster import watching_jobs
 from rul_exp.runner.folders import check_run_folder
 from rul_exp.runner.locks import in_use, still_running, writing
@@ -58,6 +59,12 @@ class Sweep:
         shutil.rmtree(self.folder / ".jobs", ignore_errors=True)
         state = {"args": args, "cwd": os.getcwd(), "parent_id": parent, "version": __version__}
         write_json(self.folder / SWEEP, state)
+
+    def swept(self, args: Iterable[str]) -> dict[str, str]:
+        """By key, those of a job's overrides in which it may differ from the other jobs."""
+        fixed = fixed_keys(self.read()["args"])
+        own = (arg for arg in args if not arg.startswith(("-", *RESUMING)))
+        return {key_of(arg): arg for arg in own if key_of(arg) not in fixed}
 
     def parent(self, store: "Store", experiment: str) -> str:
         """The id of the parent run, which the first job to ask creates."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlencode
 
 from filelock import FileLock
 
@@ -18,8 +18,10 @@ from rul_exp.interrupts import uninterrupted
 from rul_exp.record import RECORD, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move, local_path
+from rul_exp.tracking.origin import dataset_input, source_tags
 from rul_exp.tracking.passwords import masked, password_of
 from rul_exp.tracking.run import Run
+from rul_exp.tracking.view import save_view
 
 log = logging.getLogger(__name__)
 
@@ -112,29 +114,33 @@ class Store:
                 raise
             return False
 
-    def _reopen_or_create(self, experiment: str, name: str, run_id: str | None) -> str:
+    def _reopen_or_create(
+        self, experiment: str, name: str, run_id: str | None, tags: dict[str, str]
+    ) -> str:
         if run_id and self._exists(run_id):
             self.client.update_run(run_id, "RUNNING")
             return run_id
-        run = self.client.create_run(self._experiment_id(experiment), run_name=name)
+        run = self.client.create_run(self._experiment_id(experiment), tags=tags, run_name=name)
         return str(run.info.run_id)
 
     def open_parent(self, experiment: str, name: str, run_id: str | None) -> str:
         with self._reachable():
-            return self._reopen_or_create(experiment, name, run_id)
+            return self._reopen_or_create(experiment, name, run_id, source_tags("train"))
 
     def open_run(self, record: Record, folder: Path) -> "Run":
         """Start the record's run, or reopen it if it is in this store. Sets `record.run_id`."""
         from mlflow.entities import Param, RunTag
 
         with self._reachable():
-            run_id = self._reopen_or_create(record.experiment, record.name, record.run_id)
-            record.run_id = run_id
             tags = {FINGERPRINT: record.fingerprint, FOLDER: str(folder)}
+            tags |= source_tags(record.origin)
             tags |= {f"protocol.{key}": str(value) for key, value in record.protocol.items()}
             tags |= {f"version.{name}": number for name, number in record.versions.items()}
             if record.parent_id and self._exists(record.parent_id):
                 tags[PARENT] = record.parent_id
+            # It has its parent from the start, by which the sweep finds it if it is killed.
+            run_id = self._reopen_or_create(record.experiment, record.name, record.run_id, tags)
+            record.run_id = run_id
             logged = self.client.get_run(run_id).data.params
             self.client.log_batch(
                 run_id,
@@ -143,6 +149,8 @@ class Store:
                 ],
                 tags=[RunTag(key, value) for key, value in tags.items()],
             )
+            if record.protocol:
+                self.client.log_inputs(run_id, [dataset_input(record)])
         self._try_artifacts(run_id, record)
         return Run(self.uri, run_id)
 
@@ -162,18 +170,27 @@ class Store:
 
     def runs_page(self, experiment: str | None) -> str:
         """The path in the UI of an experiment's table of runs; by default, the latest run's."""
+        number = self._shown_id(experiment)
+        return f"/#/experiments/{number}/runs" if number else "/#/experiments"
+
+    def runs_view(self, experiment: str | None) -> str:
+        """Likewise, with the query that shows its main metrics."""
+        # Or the menu beside the table is the one for language models.
+        query = {"workflowType": "machine_learning"}
+        if number := self._shown_id(experiment):
+            with self._reachable():
+                query |= save_view(self.client, number)
+        return f"{self.runs_page(experiment)}?{urlencode(query)}"
+
+    def _shown_id(self, experiment: str | None) -> str | None:
         with self._reachable():
             ids = {e.name: e.experiment_id for e in self.client.search_experiments()}
             if experiment is None:
                 latest = self.client.search_runs(list(ids.values()), max_results=1)
-                return (
-                    f"/#/experiments/{latest[0].info.experiment_id}/runs"
-                    if latest
-                    else "/#/experiments"
-                )
+                return latest[0].info.experiment_id if latest else None
         if experiment not in ids:
             raise UsageError(f"There is no experiment '{experiment}'. {suggest(experiment, ids)}")
-        return f"/#/experiments/{ids[experiment]}/runs"
+        return str(ids[experiment])
 
     def finished_folder(self, experiment: str, fingerprint: str) -> Path | None:
         """The folder of a finished run with this fingerprint, if one is still on disk."""
