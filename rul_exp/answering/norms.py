@@ -2,7 +2,9 @@
 
 import hashlib
 import warnings
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -11,6 +13,7 @@ from rul_exp.answering.following import Following
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.data.schema import Schema
+from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.features import Features, Scaled
 from rul_exp.parts import Fitted
 from rul_exp.survival import WeibullFit, kaplan_meier
@@ -28,10 +31,12 @@ class Norms(Fitted):
     `healthy_` is (R, C). `band_` (3, B, C) holds the `BAND` quantiles at the B `ages_`, and
     `at_failure_` (3, C) those at the last rows of failed units; both are `adjusted` readings.
     `rare_` says that most units outlive the records, so that their lives are extrapolated.
-    `following` is fitted later, to held-out units. Format 2 has neither it nor `weibull_`.
+    `following` is fitted later, to held-out units. Format 2 has neither it, `weibull_` nor
+    `withdrawals_`.
     """
 
     weibull_: dict[str, float] | None = None
+    withdrawals_: Sequence[dict[str, Any]] = ()
 
     def __init__(self) -> None:
         self.following = Following()
@@ -46,6 +51,7 @@ class Norms(Fitted):
         self.failure_rate_ = float(fleet.failed.sum() / max(spans.sum(), 1e-12))
         self.rare_ = bool(np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1] > 0.5)
         self.weibull_ = asdict(WeibullFit.of(fleet.entry, fleet.end, fleet.failed))
+        self.withdrawals_ = [asdict(found) for found in withdrawals(fleet)]
 
         regime, readings = regime_of(features, fleet), fleet.readings(self.channels_)
         rows = evenly(np.arange(len(regime)), MOST_ROWS)
@@ -70,6 +76,10 @@ class Norms(Fitted):
         self.ages_ = np.array([ages[bins == b].mean() for b in np.unique(bins)])
         self.band_ = np.stack([_band(readings[rows[bins == b]]) for b in np.unique(bins)], axis=1)
         self.at_failure_ = _band(readings[fleet.last_rows[fleet.failed]])
+
+    @property
+    def withdrawals(self) -> list[Withdrawal]:
+        return [Withdrawal(**found) for found in self.withdrawals_]
 
     @property
     def offsets(self) -> Array:

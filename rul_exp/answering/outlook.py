@@ -111,6 +111,8 @@ def caveats_of(
 ) -> Array:
     """(len(rows),) the `caveat` column."""
     caveats = Caveats(fleet, rows, predictor.schema.time_unit)
+    if predictor.norms and predictor.norms.withdrawals:
+        caveats.add(np.ones(len(rows), dtype=bool), "worn training units were withdrawn")
     if predictor.evidence is None:
         caveats.of_history_in_format_1(predictor.features)
     else:

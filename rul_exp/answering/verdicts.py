@@ -12,6 +12,12 @@ LEAST_GAIN = 1e-6
 
 def verdict(metrics: Metrics) -> str:
     """One sentence on whether the readings are worth having."""
+    if share := metrics.get("test/withdrawn_share"):
+        return (
+            "These records cannot show how good the forecasts are. Of the lives that ended, "
+            f"{share:.0%} seem to have been cut short because of wear, so every score favours "
+            "forecasts that are too long."
+        )
     if metrics.get("channels/read") == 0:
         lacking = "table has" if metrics.get("channels/table") == 0 else "model reads"
         return f"The {lacking} no inputs, so the forecast is from age alone."
@@ -56,6 +62,8 @@ def interval_verdict(metrics: Metrics) -> str:
         value, low, high = (metrics.get(f"test/{name}{end}") for end in ("", "_ci_low", "_ci_high"))
         return None if value is None or low is None or high is None else (value, low, high)
 
+    if "test/withdrawn_share" in metrics:
+        return "Nor can they check the 90% intervals." * ("test/picp_90" in metrics)
     if (early := figure("early_90")) and not figure("coverage_90"):
         value, low, high = early
         side = "too high" if low > 0.05 else "cautious" if high < 0.05 else "not shown to be wrong"

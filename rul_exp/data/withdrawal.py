@@ -14,6 +14,8 @@ FALSE_ALARMS = 0.01
 # In a large fleet, small differences between batches are significant too.
 LEAST_STRENGTH = 0.6
 MOST_UNITS = 600
+# Of the way from new to the alarm. Noise and judgement put some replacements short of the alarm.
+NEARLY = 0.8
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Withdrawal:
     p_value: float
     #: The median last reading of the censored units, which estimates the alarm level.
     level: float
+    #: A record that ends beyond this reading, without a failure, is taken to end in a replacement.
+    worn: float
+
+    def replaced(self, fleet: Fleet) -> Array:
+        """(U,) the units that their owner seems to have replaced."""
+        if self.channel not in fleet.channels:
+            return np.zeros(len(fleet), dtype=bool)
+        reading = pd.Series(fleet.readings([self.channel])[:, 0]).groupby(fleet.unit_of_row).last()
+        return _ends_early(fleet) & (self.direction * (reading.to_numpy() - self.worn) >= 0)
 
 
 def withdrawals(fleet: Fleet) -> list[Withdrawal]:
@@ -42,7 +53,7 @@ def withdrawals(fleet: Fleet) -> list[Withdrawal]:
     A channel counts only in the direction in which the censored units have moved since their
     first reading. That leaves out fixed facts, and a newer batch that is merely less worn.
     """
-    ends_early = ~fleet.failed & ~_run_to_the_last_date(fleet)
+    ends_early = _ends_early(fleet)
     if not ends_early.any() or not fleet.channels:
         return []
     chosen = np.union1d(
@@ -62,19 +73,24 @@ def withdrawals(fleet: Fleet) -> list[Withdrawal]:
         pairs += d * m / (d + m + 1)
         variance += d * m / (d + m + 1) / 12
 
-    last = readings[fleet.last_rows[ends_early]]
-    moved = np.nansum(np.sign(last - by_unit.first().to_numpy()[ends_early]), axis=0)
+    first, last = by_unit.first().to_numpy()[ends_early], readings[fleet.last_rows[ends_early]]
+    moved = np.sign(np.nansum(np.sign(last - first), axis=0))
     tested = np.flatnonzero((moved != 0) & (pairs > 0))
-    found = [
-        Withdrawal(
+
+    def finding(c: int) -> Withdrawal:
+        lead, new = excess[c] / pairs[c], np.nanmedian(first[:, c])
+        # A share 2 |lead| of these records end at the alarm. This is their median.
+        alarm = moved[c] * np.nanquantile(moved[c] * last[:, c], 1 - abs(lead))
+        return Withdrawal(
             channel=fleet.channels[c],
-            direction=int(np.sign(moved[c])),
-            strength=float(0.5 + np.sign(moved[c]) * excess[c] / pairs[c]),
+            direction=int(moved[c]),
+            strength=float(0.5 + moved[c] * lead),
             p_value=float(2 * len(tested) * ndtr(-abs(excess[c]) / np.sqrt(variance[c]))),
             level=float(np.nanmedian(last[:, c])),
+            worn=float(new + NEARLY * (alarm - new)),
         )
-        for c in tested
-    ]
+
+    found = map(finding, tested)
     clear = [w for w in found if w.p_value < FALSE_ALARMS and w.strength >= LEAST_STRENGTH]
     return sorted(clear, key=lambda w: -w.strength)
 
@@ -93,13 +109,13 @@ def withdrawal_warning(found: list[Withdrawal]) -> str:
     )
 
 
-def _run_to_the_last_date(fleet: Fleet) -> Array:
-    """(U,) The export ended these records. They share a season, which is not their condition."""
+def _ends_early(fleet: Fleet) -> Array:
+    """(U,) Not by a failure, and not by the export: those records share a season, not wear."""
     if fleet.stamps is None:
-        return np.zeros(len(fleet), dtype=bool)
+        return ~fleet.failed
     last = fleet.stamps[fleet.last_rows]
     gap = last - fleet.stamps[np.maximum(fleet.last_rows - 1, fleet.first_rows)]
-    return last + gap >= last.max()
+    return ~fleet.failed & (last + gap < last.max())
 
 
 def _nearest_rows(fleet: Fleet, ages: Array) -> Array:

@@ -11,6 +11,7 @@ from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.standstill import before_failures
 from rul_exp.data.table.notes import some
+from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 # If more of the remaining lives than this outlast every record, the known ones are no fair sample.
 MOST_UNSEEN = 0.05
+# Nor are they if replacements for wear end this share of the lives that end.
+MOST_WITHDRAWN = 0.1
 
 
 @dataclass
@@ -41,6 +44,7 @@ class Evaluation:
     channels: pd.DataFrame | None = None
     #: What a reader of `policies` has to know.
     replay_note: str = ""
+    withdrawal: Withdrawal | None = None
 
 
 def evaluate(
@@ -61,7 +65,7 @@ def evaluate(
         assert held_out and held_out_uncalibrated
         result = _scored(held_out, held_out_uncalibrated, held_out)
     metrics = result.metrics
-    _warn_of_bias(result.test)
+    _warn_of_bias(result, withdrawals(dataset.train))
     metrics["channels/table"] = len(dataset.train.channels)
     metrics["channels/read"] = len(predictor.features.channels_)
     metrics |= prefixed("blend", predictor.blend.figures() if predictor.blend else {})
@@ -115,7 +119,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
     for warning in predictor.warnings([0.9]):
         log.warning(warning)
     result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
-    _warn_of_bias(result.test)
+    _warn_of_bias(result, predictor.norms.withdrawals if predictor.norms else [])
     result.metrics["channels/read"] = len(predictor.features.channels_)
     _add_bands(result, fleet, predictor.life.cap)
     _follow(result, "test", predictor, result.test, result.test, costs, fleet)
@@ -192,14 +196,24 @@ def _follow(
             "data.running."
         )
         log.warning("%s", result.replay_note)
-    result.policies = _replay(predictor, tuning, followed, costs) if tuning else None
+    if tuning:
+        result.policies = _replay(predictor, tuning, followed, costs, result.withdrawal)
     if result.policies is not None:
+        if result.withdrawal and "as_recorded" in result.policies.index:
+            result.replay_note += _note_on_replacements(result.withdrawal)
         for policy, row in result.policies.iterrows():
             result.metrics |= prefixed(f"maintenance/{policy}", row.dropna().to_dict())
 
 
-def _warn_of_bias(test: Judged) -> None:
+def _warn_of_bias(result: Evaluation, in_training: list[Withdrawal]) -> None:
+    """Test units may be too few to show a withdrawal that the training units do."""
+    test = result.test
     fleet, cap = test.fleet, test.labels.cap
+    if found := in_training or withdrawals(fleet):
+        result.withdrawal, replaced = found[0], found[0].replaced(fleet).sum()
+        if (share := replaced / max(replaced + fleet.failed.sum(), 1)) > MOST_WITHDRAWN:
+            result.metrics["test/withdrawn_share"] = float(share)
+            return
     spans = fleet.end - fleet.entry
     unseen = np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1]
     if unseen > MOST_UNSEEN and not test.labels.known.all() and cap > spans.max() / 2:
@@ -216,10 +230,28 @@ def _learned_values(predictor: Predictor) -> Metrics:
     return {str(name): float(value) for name, value in figures.mean().items()}
 
 
+def _note_on_replacements(withdrawal: Withdrawal) -> str:
+    side = "above" if withdrawal.direction > 0 else "below"
+    return (
+        f" A record that ends without a failure, with '{withdrawal.channel}' {side} "
+        f"{withdrawal.worn:.4g}, is charged as a planned replacement. as_recorded is that "
+        "practice, and the other policies can only replace sooner. run_to_failure is an estimate, "
+        "in which those units fail when the model forecasts."
+    )
+
+
 def _replay(
-    predictor: Predictor, held_out: Judged, followed: Judged, costs: Costs
+    predictor: Predictor,
+    held_out: Judged,
+    followed: Judged,
+    costs: Costs,
+    withdrawal: Withdrawal | None,
 ) -> pd.DataFrame | None:
-    scored = Replay.of(followed.fleet, followed.forecast)
+    def replay(judged: Judged) -> Replay:
+        withdrawn = withdrawal.replaced(judged.fleet) if withdrawal else False
+        return replace(Replay.of(judged.fleet, judged.forecast), withdrawn=withdrawn)
+
+    scored = replay(followed)
     if isinstance(followed.forecast, Distribution):
         within = np.maximum(followed.forecast.quantile(USUAL_RISK), costs.lead_time)
         scored = replace(scored, acted=scored.with_plans(within, costs.lead_time).planned)
@@ -230,7 +262,7 @@ def _replay(
         even, odd = scored.take(slice(0, None, 2)), scored.take(slice(1, None, 2))
         pairs = [(even, odd), (odd, even)]
     else:
-        pairs = [(Replay.of(held_out.fleet, held_out.forecast), scored)]
+        pairs = [(replay(held_out), scored)]
     if min(len(replay.life) for pair in pairs for replay in pair) == 0:
         log.warning("No maintenance replay: it needs units both to tune on and to score.")
         return None

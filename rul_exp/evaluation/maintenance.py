@@ -30,6 +30,7 @@ class Replay:
     entry: Array | float = 0.0  #: the age at the first row
     planned: Array | None = None  #: when each unit is replaced at least expected cost
     acted: Array | None = None  #: and when by following `act_by` at the usual risk
+    withdrawn: Array | bool = False  #: the owner replaced it where its record ends
 
     @classmethod
     def of(cls, fleet: Fleet, forecast: Forecast) -> "Replay":
@@ -60,12 +61,8 @@ class Replay:
         return replace(self, planned=np.array(planned))
 
     def take(self, units: slice) -> "Replay":
-        failed, entry = (
-            np.broadcast_to(v, self.life.shape)[units] for v in (self.failed, self.entry)
-        )
-        times, signals = self.times[units], self.signals[units]
-        plans = (None if plan is None else plan[units] for plan in (self.planned, self.acted))
-        return Replay(times, signals, self.life[units], self.weight[units], failed, entry, *plans)
+        by_unit = {name: v for name, v in vars(self).items() if isinstance(v, list | Array)}
+        return replace(self, **{name: values[units] for name, values in by_unit.items()})
 
     def at_age(self, ages: Array) -> Array:
         """(K, U) when each unit reaches each age. One that is older is replaced at once."""
@@ -85,14 +82,20 @@ class Replay:
 
 
 def outcome(
-    replaced: Array, life: Array, weight: Array, costs: Costs, failed: Array | bool = True
+    replaced: Array,
+    life: Array,
+    weight: Array,
+    costs: Costs,
+    failed: Array | bool = True,
+    withdrawn: Array | bool = False,
 ) -> dict[str, Array]:
     """For replacement times (..., U). The cost rate is total cost over total time in service.
 
-    A unit that is replaced before its record ends costs a planned replacement. Otherwise it costs a
-    failure if it failed, and nothing if it is still running; its time counts all the same.
+    A unit that is replaced before its record ends, or `withdrawn` there, costs a planned
+    replacement. Otherwise it costs a failure if it failed, and nothing if it is still running; its
+    time counts all the same.
     """
-    cost, served = _cost_and_service(replaced, life, costs, failed)
+    cost, served = _cost_and_service(replaced, life, costs, failed, withdrawn)
     unused, known = np.where(np.isclose(served, life), 0, life - served), weight * failed
     return {
         "cost_rate": cost @ weight / np.maximum(served @ weight, 1e-12),
@@ -116,7 +119,8 @@ def choose(replay: Replay, costs: Costs) -> tuple[int, float, float]:
     thresholds = np.linspace(0, tops, THRESHOLDS).T
 
     def best(replaced: Array) -> tuple[float, int]:
-        rates = outcome(replaced, replay.life, replay.weight, costs, replay.failed)["cost_rate"]
+        endings = replay.failed, replay.withdrawn
+        rates = outcome(replaced, replay.life, replay.weight, costs, *endings)["cost_rate"]
         smooth = np.convolve(np.pad(rates, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
         index = int(smooth.argmin())
         return (smooth[index] if _saves(replaced[index], replay, costs) else np.inf), index
@@ -143,8 +147,9 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
     life = np.concatenate([scored.life for _, scored in pairs])
     weight = np.concatenate([scored.weight for _, scored in pairs])
     failed = np.concatenate([np.broadcast_to(s.failed, s.life.shape) for _, s in pairs])
+    withdrawn = np.concatenate([np.broadcast_to(s.withdrawn, s.life.shape) for _, s in pairs])
     policies = {
-        "run_to_failure": life,
+        "as_recorded" if withdrawn.any() else "run_to_failure": life,
         "fixed_age": np.concatenate(by_age),
         "forecast": np.concatenate(by_forecast),
     }
@@ -153,9 +158,12 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
     if plans := [scored.planned for _, scored in pairs if scored.planned is not None]:
         policies["least_cost"] = np.concatenate(plans)
     policies["perfect"] = np.where(failed, np.nextafter(life, -1), life)
-    table = pd.DataFrame(
-        {name: outcome(at, life, weight, costs, failed) for name, at in policies.items()}
-    ).T
+    rows = {n: outcome(at, life, weight, costs, failed, withdrawn) for n, at in policies.items()}
+    if withdrawn.any():
+        # Left alone, a withdrawn unit would have failed too. Only the forecast can say when.
+        whole = life + withdrawn * [signal[0, -1] for _, s in pairs for signal in s.signals]
+        rows = {"run_to_failure": outcome(whole, whole, weight, costs, failed | withdrawn)} | rows
+    table = pd.DataFrame(rows).T
     *limits, on_lower = np.mean(settings, axis=0)
     table.loc[["forecast", "fixed_age"], "threshold"] = limits
     table.loc["forecast", "on_lower_bound"] = on_lower
@@ -163,17 +171,18 @@ def compare_policies(pairs: list[tuple[Replay, Replay]], costs: Costs) -> pd.Dat
 
 
 def _cost_and_service(
-    replaced: Array, life: Array, costs: Costs, failed: Array | bool
+    replaced: Array, life: Array, costs: Costs, failed: Array | bool, withdrawn: Array | bool
 ) -> tuple[Array, Array]:
-    cost = np.where(replaced < life, costs.planned_cost, costs.failure_cost * np.asarray(failed))
+    planned = (replaced < life) | withdrawn
+    cost = np.where(planned, costs.planned_cost, costs.failure_cost * np.asarray(failed))
     return cost, np.minimum(replaced, life)
 
 
 def _saves(replaced: Array, replay: Replay, costs: Costs) -> bool:
-    """Whether replacing at these times (U,) clearly beats running to failure (delta method)."""
+    """Whether replacing at these times (U,) clearly beats what was done (delta method)."""
     rates, influences = [], []
     for at in (replaced, replay.life):
-        cost, served = _cost_and_service(at, replay.life, costs, replay.failed)
+        cost, served = _cost_and_service(at, replay.life, costs, replay.failed, replay.withdrawn)
         total = max(served.sum(), 1e-12)
         rates.append(cost.sum() / total)
         influences.append((cost - rates[-1] * served) / total)

@@ -151,7 +151,13 @@ class Comparison:
             )
         if len({frozenset(r.task[0] for r in results) for results in self.groups.values()}) > 1:
             found.append("The protocols differ in data or split: the test units are not the same.")
-        if any(r.record.protocol["censored_units"] for rs in self.groups.values() for r in rs):
+        runs = [result for results in self.groups.values() for result in results]
+        if any("test/withdrawn_share" in r.metrics for r in runs):
+            found.append(
+                "Units seem to be withdrawn when worn. Every score favours forecasts that are too "
+                "long, and can prefer the worse model."
+            )
+        elif any(r.record.protocol["censored_units"] for r in runs):
             found.append(
                 "Some units are censored. rmse, crps and picp see only the lives that ended, and "
                 "can prefer the worse model. Go by brier or skill."

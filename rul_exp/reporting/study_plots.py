@@ -13,18 +13,19 @@ from rul_exp.evaluation.ood import Probe
 from rul_exp.networks import CaeLstm
 from rul_exp.networks.cae import STRETCH
 from rul_exp.networks.windows import Windows
-from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, figure
+from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, figure
 from rul_exp.training.session import Curve
 
 POLICIES = {
     "run_to_failure": "Run to\nfailure",
+    "as_recorded": "As\nrecorded",
     "fixed_age": "Best fixed\nage",
     "forecast": "Forecast\nthreshold",
     "act_by": f"Act at\n{USUAL_RISK:.0%} risk",
     "least_cost": "Least\ncost",
     "perfect": "Perfect\nforesight",
 }
-COLOURS = dict(zip(POLICIES, [GREY, ORANGE, SKY, PINK, BLUE, GREEN], strict=True))
+COLOURS = dict(zip(POLICIES, [GREY, RED, ORANGE, SKY, PINK, BLUE, GREEN], strict=True))
 
 
 def training_curves(path: Path, curves: dict[str, Curve]) -> None:
@@ -110,7 +111,7 @@ def maintenance(path: Path, policies: pd.DataFrame, time_unit: str) -> None:
         "failures": f"Failures, of {policies['units'].iloc[0]:.0f} units",
         "life_unused": f"Mean life left unused ({time_unit})",
     }
-    with figure(path, 3, size=(4.4, 2.8)) as panels:
+    with figure(path, 3, size=(0.75 * len(policies), 2.8)) as panels:
         for axes, (column, title) in zip(panels, titles.items(), strict=True):
             heights = policies[column] * (1000 if column == "cost_rate" else 1)
             labels = [POLICIES[name] for name in policies.index]
