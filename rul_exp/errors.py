@@ -13,6 +13,10 @@ class Unsound(UsageError):
     """Parts that are each valid but do not work together. A sweep skips such a job."""
 
 
+class NothingToLearn(UsageError):
+    """A model finds no failure or no trend to learn from. A blend goes on without it."""
+
+
 class Diverged(RuntimeError):
     """Training reached a loss that is not finite."""
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -68,13 +68,18 @@ def names_a_model(args: list[str]) -> bool:
     return bool(naming.intersection(_keys([arg for arg in args if arg != "experiment=null"])))
 
 
-def _keys(args: list[str]) -> Iterator[str]:
-    """The keys that a command sets, with those of its search space, typed or in a file."""
-    folders = [
+def config_dirs(args: Sequence[str]) -> list[Path]:
+    """The user's own config folders that a command names."""
+    return [
         Path(arg.partition("=")[2] if "=" in arg else following)
         for arg, following in zip(args, [*args[1:], ""], strict=False)
         if arg.partition("=")[0] in ("--config-dir", "-cd")
     ]
+
+
+def _keys(args: list[str]) -> Iterator[str]:
+    """The keys that a command sets, with those of its search space, typed or in a file."""
+    folders = config_dirs(args)
     for arg in args:
         key, _, value = arg.lstrip("+~").partition("=")
         if key == "hydra.sweeper.params":

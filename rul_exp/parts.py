@@ -3,8 +3,10 @@
 Options are checked against the annotations of the constructor, so a part states its ranges once.
 """
 
-import importlib
 import inspect
+import os
+from collections.abc import Iterator
+from importlib import import_module
 from typing import Annotated, Any, TypeVar, get_type_hints
 
 from pydantic import Field, TypeAdapter, ValidationError
@@ -25,12 +27,15 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 
 def build(key: str, spec: Spec, base: type[T], **supplied: Any) -> T:
     """Make the part that the config names under `key`; `supplied` comes from the pipeline."""
-    target = spec.get("_target_")
-    cls: Any = base if target is None else _locate(key, target)
-    if not (inspect.isclass(cls) and issubclass(cls, base)):
+    cls = class_of(key, spec, base)
+    if not issubclass(cls, base):
+        target = spec["_target_"]
         raise UsageError(f"{key}._target_={target} must name a subclass of {base.__name__}.")
     parameters = inspect.signature(cls).parameters
-    allowed = [name for name in parameters if name not in supplied]
+    named = (
+        name for name, p in parameters.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    )
+    allowed = [name for name in named if name not in supplied]
     hints = get_type_hints(cls.__init__, include_extras=True)
     options = {}
     for name, value in spec.items():
@@ -57,15 +62,52 @@ def checked(key: str, value: Any, annotation: Any) -> Any:
         raise UsageError(f"{key}={value} is not valid: {reason}.") from None
 
 
-def _locate(key: str, target: str) -> Any:
-    module, _, name = target.rpartition(".")
+def class_of(key: str, spec: Spec, default: type) -> Any:
+    """The class that `_target_` is or names, or `default` if the spec has none."""
+    target = spec.get("_target_", default)
+    if inspect.isclass(target):
+        return target
+    module, _, name = str(target).rpartition(".")
     try:
-        return getattr(importlib.import_module(module), name)
+        found = _local(target) if "<locals>" in module else getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise UsageError(
             f"{key}._target_={target} cannot be imported ({error}). "
             "Install its package or put its folder on PYTHONPATH."
         ) from None
+    if not inspect.isclass(found):
+        raise UsageError(f"{key}._target_={target} must name a class.")
+    return found
+
+
+def described(value: Any) -> Any:
+    """A spec as JSON. A class or an object that was given from Python is named, and not stored."""
+    if isinstance(value, dict):
+        return {name: described(item) for name, item in value.items()}
+    if inspect.isclass(value):
+        return f"{value.__module__}.{value.__qualname__}"
+    if hasattr(value, "get_params"):
+        return {"_target_": described(type(value)), "repr": " ".join(repr(value).split())}
+    return value
+
+
+def is_plugin(module: str) -> bool:
+    """Whether the user allows a saved model to import this module."""
+    return module in os.getenv("RUL_EXP_PLUGINS", "").split(",")
+
+
+def _local(target: str) -> type:
+    """A class that a function defined has no import path, but may be alive in this process."""
+
+    def descendants(cls: Any) -> Iterator[type]:
+        for child in type.__subclasses__(cls):
+            yield child
+            yield from descendants(child)
+
+    found = [cls for cls in descendants(object) if described(cls) == target]
+    if not found:
+        raise ValueError("it was defined inside a function; define it at the top of a module")
+    return found[-1]
 
 
 class Fitted:

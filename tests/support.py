@@ -104,7 +104,7 @@ def config(*overrides):
 def plan(*overrides):
     from rul_exp.fitting.plan import Plan
 
-    return Plan.from_config(config(*overrides))
+    return Plan.from_config(config(*overrides), overrides)
 
 
 def prepare(*overrides):

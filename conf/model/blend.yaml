@@ -4,7 +4,9 @@ defaults:
   - history_mlp
 
 blend:
-  _target_: rul_exp.blend.Blend
-  members: [network, forest, linear, kernel, hazards]  # age alone is always one
+  _target_: rul_exp.models.blend.Blend
+  # Any models, by name. `network` is the one that the rest of this config describes, and age
+  # alone is always a member.
+  members: [network, forest, linear, kernel, hazards]
   trees: 48
   rows: 4000  # the weighted sample that the members other than the network are fitted to

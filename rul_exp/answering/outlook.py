@@ -2,25 +2,21 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
+from rul_exp._compat.formats import warnings_of_format_1
 from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
 from rul_exp.answering.caveats import Caveats
 from rul_exp.answering.costs import Costs, least_cost_time
 from rul_exp.answering.following import Following, in_words
+from rul_exp.answering.predictor import Predictor
 from rul_exp.answering.reasons import Reasons
-from rul_exp.calibration import Conformal, Isotonic
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast
-from rul_exp.networks import AgeOnly
-
-if TYPE_CHECKING:
-    from rul_exp.answering.predictor import Predictor
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +34,7 @@ class Outlook:
     costs: Costs | None
 
 
-def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook:
+def outlook(predictor: Predictor, fleet: Fleet, question: Question) -> Outlook:
     question.check(predictor.life.cap, predictor.schema)
     fleet = up_to_date(fleet, predictor.schema)
     rows = np.arange(len(fleet.time)) if question.every_row else fleet.last_rows
@@ -62,12 +58,12 @@ def outlook(predictor: "Predictor", fleet: Fleet, question: Question) -> Outlook
     return Outlook(table, fleet, forecast, reasons, question.costs)
 
 
-def lifetime_risk(predictor: "Predictor", risk: float, costs: Costs | None) -> str:
+def lifetime_risk(predictor: Predictor, risk: float, costs: Costs | None) -> str:
     """What to say beside `act_by`."""
     return in_words(_following(predictor), risk, _lead_time(costs), predictor.schema.time_unit)
 
 
-def _following(predictor: "Predictor") -> Following:
+def _following(predictor: Predictor) -> Following:
     return predictor.norms.following if predictor.norms else Following()
 
 
@@ -75,7 +71,7 @@ def _lead_time(costs: Costs | None) -> float:
     return costs.lead_time if costs else 0.0
 
 
-def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> Array:
+def replace_within(predictor: Predictor, forecast: Forecast, costs: Costs) -> Array:
     """(N,) the replacement time of least expected cost; inf where none pays."""
     assert isinstance(forecast, Distribution)
     if predictor.evidence is None or predictor.norms is None:
@@ -86,23 +82,14 @@ def replace_within(predictor: "Predictor", forecast: Forecast, costs: Costs) -> 
     return least_cost_time(forecast, costs, predictor.evidence, predictor.norms)
 
 
-def warnings(predictor, levels: list[float]) -> list[str]:
+def warnings(predictor: Predictor, levels: list[float]) -> list[str]:
     """What holds for every answer at these levels."""
-    found = [caveat for level in levels if (caveat := predictor.calibrator.caveat(level))]
-    recalibrated = isinstance(predictor.calibrator, Conformal | Isotonic)
-    if predictor.evidence is None and (
-        recalibrated or isinstance(predictor.members[0].network, AgeOnly)
-    ):
-        found.append(
-            "This model was saved by rul-exp 0.1 and keeps its numbers. Its long lives are cut "
-            "short if units were still running, its probabilities can be 0 or 1, and its "
-            "rul_mean may lie outside its interval. Retrain it to mend that."
-        )
-    return found
+    found = [text for level in levels for text in predictor.model.warnings(level)]
+    return found if predictor.evidence else found + warnings_of_format_1(predictor.model)
 
 
 def caveats_of(
-    predictor: "Predictor",
+    predictor: Predictor,
     fleet: Fleet,
     rows: Array,
     forecast: Forecast,
@@ -119,8 +106,7 @@ def caveats_of(
         caveats.of_history(predictor.evidence)
         highest = max(0.5 + question.level / 2, question.risk or 0)
         caveats.of_extrapolation(predictor.evidence, forecast, highest, question.horizon)
-    if predictor.blend:
-        used = predictor.blend.looks_used(fleet, rows)
-        caveats.add(used, "age unknown, and its first rows do not look new")
+    for text, where in predictor.model.caveats(fleet, rows).items():
+        caveats.add(where, text)
     caveats.add(novel, "unlike the training fleet")
     return caveats.texts

@@ -1,6 +1,5 @@
-"""Fitted features, networks and calibrator as one map from a Fleet to a Forecast."""
+"""A fitted model, with all that it takes to read a table and to forecast its units."""
 
-import logging
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -8,77 +7,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 from numpy import ndarray as Array
 
 import rul_exp
-from rul_exp.answering.advice import Question
+from rul_exp._compat.predictor import ReleasedPredictor, takes_released_arguments
 from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
-from rul_exp.answering.outlook import Outlook, caveats_of, outlook, replace_within, warnings
-from rul_exp.blend import Blend
-from rul_exp.calibration import Calibrator
 from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
-from rul_exp.data.table import Cells, fleet_like, read_like
+from rul_exp.data.table import read_like
 from rul_exp.features import Features, Novelty
-from rul_exp.forecast import Distribution, Forecast, Mixture
-from rul_exp.losses import LifeScale, Loss
-from rul_exp.networks import Network
-from rul_exp.networks.member import Member
-from rul_exp.networks.windows import Windows
-from rul_exp.parts import Spec, build
-from rul_exp.uncertainty import Uncertainty
-
-log = logging.getLogger(__name__)
+from rul_exp.forecast import Forecast
+from rul_exp.losses import LifeScale
+from rul_exp.models import Model, Query
+from rul_exp.models.recipe import Recipe
+from rul_exp.parts import build
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """The spec of each part: all it takes to build an untrained Predictor."""
-
-    features: Spec
-    model: Spec
-    loss: Spec
-    uncertainty: Spec
-    calibrator: Spec
-    blend: Spec | None = None
-
-    def make_features(self) -> Features:
-        return build("features", self.features, Features)  # type: ignore[type-abstract]
-
-    def make_member(self, n_inputs: int, life: LifeScale) -> Member:
-        loss = build("loss", self.loss, Loss, life=life)  # type: ignore[type-abstract]
-        network = build("model", self.model, Network, n_inputs=n_inputs, n_outputs=loss.n_outputs)
-        return Member(network, loss)
-
-    def make_uncertainty(self) -> Uncertainty:
-        return build("uncertainty", self.uncertainty, Uncertainty)
-
-    def make_calibrator(self) -> Calibrator:
-        return build("calibrator", self.calibrator, Calibrator)
-
-    def make_blend(self) -> Blend | None:
-        return None if self.blend is None else build("blend", self.blend, Blend)
-
-
+@takes_released_arguments
 @dataclass(repr=False)
-class Predictor:
+class Predictor(ReleasedPredictor):
+    """What `rul_exp.fit` and `rul_exp.load` return. It holds one `Model`, of any kind."""
+
     recipe: Recipe
-    schema: Schema
-    life: LifeScale
-    n_inputs: int
-    features: Features
-    members: list[Member]
-    uncertainty: Uncertainty
-    calibrator: Calibrator
+    model: Model
     novelty: Novelty
-    seed: int
-    device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     #: None in format 1.
-    evidence: Evidence | None = None
-    blend: Blend | None = None
     norms: Norms | None = None
     #: Those of its training, if they were not the defaults.
     costs: Costs | None = None
@@ -86,8 +41,7 @@ class Predictor:
     metrics: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        kind = "Blend" if self.blend else self.recipe.model["_target_"].rpartition(".")[2]
-        return f"<Predictor: {kind}, {len(self.features.channels_)} channels>"
+        return f"<Predictor: {self.model.name}, {len(self.features.channels_)} channels>"
 
     def predict(
         self,
@@ -96,49 +50,18 @@ class Predictor:
         horizon: float | None = None,
         risk: float | None = None,
         every_row: bool = False,
-        *,
-        costs: dict[str, float] | None = None,
-        data: dict[str, Any] | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """Each unit's remaining life at its last row, most urgent unit first.
+        """Each unit's remaining life, most urgent unit first. See `rul_exp.predict`."""
+        return rul_exp.predict(self, table, level, horizon, risk, every_row, **options)
 
-        `table` has the columns that the model was trained on, in any order, and each unit's whole
-        history. `level` is that of `lower` and `upper`. `horizon` adds the probability of failure
-        within that time, and `risk` the latest time to act at that probability of failure.
-        `costs` are `maintenance.*` options, which add the replacement time of least expected cost.
-        `data` are `data.*` options, such as a `register`. Neither has its prefix.
-        """
-        question = Question(level, horizon, risk, every_row, self.costs_with(costs))
-        question.check(self.life.cap)
-        return self.advise(self.read(table, data), question)
-
-    def evaluate(
-        self,
-        table: pd.DataFrame,
-        *overrides: str,
-        data: dict[str, Any] | None = None,
-        out: str | PathLike[str] | None = None,
-        track: bool = False,
-    ) -> dict[str, float]:
+    def evaluate(self, table: pd.DataFrame, *overrides: str, **options: Any) -> dict[str, float]:
         """The metrics on a table whose lives are known. See `rul_exp.evaluate`."""
-        return rul_exp.evaluate(self, table, *overrides, data=data, out=out, track=track)
+        return rul_exp.evaluate(self, table, *overrides, **options)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write a model for `rul_exp.load` and the commands. Only an earlier one is replaced."""
-        from rul_exp.answering.storage import save_alone
-
-        save_alone(self, Path(folder).expanduser())
-
-    def costs_with(self, options: dict[str, Any] | None) -> Costs | None:
-        """The model's costs, changed by these `maintenance.*` options; None if there are none."""
-        if not options:
-            return None
-        return build("maintenance", asdict(self.costs or Costs()) | options, Costs)
-
-    @property
-    def failures_are_rare(self) -> bool:
-        """Whether most training units outlived their records, so that lives are extrapolated."""
-        return bool(self.norms and self.norms.rare_)
+        rul_exp.save(self, folder)
 
     def read(
         self,
@@ -149,28 +72,6 @@ class Predictor:
         """A table, read as the training data was. `options` are `data.*` overrides."""
         return read_like(table, self.schema, self.features.channels_, options or {}, labelled)
 
-    def answer(self, cells: Cells, question: Question) -> pd.DataFrame:
-        """`predict`, for cells from any source."""
-        return self.advise(fleet_like(cells, self.schema, self.features.channels_), question)
-
-    def advise(self, fleet: Fleet, question: Question) -> pd.DataFrame:
-        """`predict`, for a table that has been read."""
-        return self.outlook(fleet, question).table
-
-    def outlook(self, fleet: Fleet, question: Question) -> Outlook:
-        return outlook(self, fleet, question)
-
-    def replace_within(self, forecast: Forecast, costs: Costs) -> Array:
-        return replace_within(self, forecast, costs)
-
-    def warnings(self, levels: list[float]) -> list[str]:
-        return warnings(self, levels)
-
-    def caveats(
-        self, fleet: Fleet, rows: Array, forecast: Forecast, question: Question, novel: Array
-    ) -> Array:
-        return caveats_of(self, fleet, rows, forecast, question, novel)
-
     def forecast(self, fleet: Fleet, rows: Array | None = None) -> Forecast:
         """The forecast at these rows (default: all)."""
         return self.stages(fleet, np.arange(len(fleet.time)) if rows is None else rows)[1]
@@ -178,64 +79,52 @@ class Predictor:
     def stages(
         self, fleet: Fleet, rows: Array, features: Array | None = None, fold: Array | None = None
     ) -> tuple[Forecast, Forecast]:
-        """The networks' own forecast at these rows, and the finished one.
+        """The model's uncalibrated forecast at these rows, and the finished one.
 
-        That is calibrated, blended and given its tail. At a row without readings it is the forecast
-        at the last row with some, given that the unit has lasted since. With `fold` (U,), the
-        units are training ones, and each is forecast by the members that left it out.
+        That has the life law's tail past the follow-up. At a row without readings it is the
+        forecast at the last row with some, given that the unit has lasted since. `features` are the
+        fleet's, if they are at hand. With `fold` (U,), training units are forecast out of fold.
         """
-        source = rows if self.evidence is None else self.evidence.last_read(fleet, rows)
-        raw = self.pool(self.draws_by_fold(fleet, source, features, fold))
-        forecast = self.calibrator.apply(raw)
-        if self.evidence is None:
+        evidence = self.evidence
+        source = rows if evidence is None else evidence.last_read(fleet, rows)
+        known = {} if features is None else {self.features: features}
+        raw, forecast = self.model.stages(Query(fleet, source, fold, known))
+        if evidence is None:
             return raw, forecast
-        if self.blend:
-            assert isinstance(forecast, Distribution)
-            forecast = self.blend.forecast(forecast, fleet, source, self.evidence, fold)
         ages = fleet.time[source]
-        forecast = self.evidence.with_tail(forecast, ages)
-        return raw, self.evidence.after(forecast, ages, fleet.time[rows] - ages)
+        if not self.model.extrapolates:
+            forecast = evidence.with_tail(forecast, ages)
+        return raw, evidence.after(forecast, ages, fleet.time[rows] - ages)
 
-    def draws_by_fold(
-        self, fleet: Fleet, rows: Array, features: Array | None, fold: Array | None
-    ) -> Array:
-        """`draws`; with `fold` (U,), only that of the member which left each row's unit out."""
-        features = self.features.transform(fleet) if features is None else features
-        if fold is None:
-            return self.draws(fleet, rows, features)
-        member = fold[fleet.unit_of_row[rows]]
-        draws = [self.draws(fleet, rows[member == k], features, k) for k in np.unique(member)]
-        return np.concatenate(draws, axis=1)[:, np.argsort(np.argsort(member, kind="stable"))]
+    def costs_with(self, options: dict[str, Any] | None) -> Costs | None:
+        """The model's costs, changed by these `maintenance.*` options; None if there are none."""
+        if not options:
+            return None
+        return build("maintenance", asdict(self.costs or Costs()) | options, Costs)
 
-    def draws(
-        self,
-        fleet: Fleet,
-        rows: Array | None = None,
-        features: Array | None = None,
-        only: int | None = None,
-    ) -> Array:
-        """(D, N, P) the loss's parameters from every member, or from member number `only`."""
-        features = self.features.transform(fleet) if features is None else features
-        windows = Windows.of(fleet, features).to(self.device)
-        at = torch.as_tensor(np.arange(len(features)) if rows is None else rows, device=self.device)
-        seeds = np.random.SeedSequence(self.seed).generate_state(self.uncertainty.samples).tolist()
-        draws = []
-        for member in self.members if only is None else [self.members[only]]:
-            member.to(self.device)
-            draws.append(member.predict(member.windows(windows), at, seeds).cpu().double())
-            member.cpu()
-        return torch.cat(draws).numpy()
+    @property
+    def schema(self) -> Schema:
+        return self.model.context.schema
 
-    def pool(self, draws: Array) -> Forecast:
-        """The uncalibrated forecast that these draws make."""
-        loss = self.members[0].loss
-        forecast = loss.forecast(draws)
-        if self.uncertainty.out_of_fold:
-            # The calibrator saw one member per row. A mixture would be wider than what it
-            # corrects, and would over-cover.
-            averaged = loss.forecast(draws.mean(axis=0, keepdims=True))
-            averaged.parts = forecast.parts
-            return averaged
-        if self.uncertainty.moment_matching and isinstance(forecast, Mixture):
-            return forecast.moment_matched()
-        return forecast
+    @property
+    def features(self) -> Features:
+        return self.model.context.features
+
+    @property
+    def life(self) -> LifeScale:
+        return self.model.context.life
+
+    @property
+    def seed(self) -> int:
+        return self.model.context.seed
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """None in format 1."""
+        evidence = self.model.context.evidence
+        return evidence if hasattr(evidence, "law_") else None
+
+    @property
+    def failures_are_rare(self) -> bool:
+        """Whether most training units outlived their records, so that lives are extrapolated."""
+        return bool(self.norms and self.norms.rare_)

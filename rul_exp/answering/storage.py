@@ -3,55 +3,56 @@
 import hashlib
 import json
 import math
-import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from safetensors import numpy as safetensors
 
 from rul_exp import __version__
+from rul_exp._compat.formats import upgraded
 from rul_exp.answering.costs import Costs
 from rul_exp.answering.norms import Norms
-from rul_exp.answering.predictor import Predictor, Recipe
+from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import replacing, write_json
-from rul_exp.calibration.evidence import Evidence
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
 from rul_exp.features import Novelty
 from rul_exp.inputs import protect
 from rul_exp.losses import LifeScale
-from rul_exp.parts import Fitted
+from rul_exp.models import Context
+from rul_exp.models.recipe import Recipe
+from rul_exp.options import flatten
+from rul_exp.parts import Fitted, described, is_plugin
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
-OWN_PACKAGES = ("features", "networks", "losses", "uncertainty", "calibration", "blend")
+OWN_PACKAGES = (
+    *("features", "networks", "losses", "uncertainty", "calibration", "learners"),
+    *("blend", "models.blend", "models.wear"),
+)
 
 
 def save_predictor(predictor: Predictor, folder: Path) -> None:
-    arrays: dict[str, np.ndarray] = {}
-    values: dict[str, dict[str, Any]] = {}
-    for part, fitted in _fitted_parts(predictor).items():
-        state = fitted.state()
-        arrays |= {f"{part}/{k}": v for k, v in state.items() if isinstance(v, np.ndarray)}
-        values[part] = {k: v for k, v in state.items() if not isinstance(v, np.ndarray)}
-    for index, member in enumerate(predictor.members):
-        arrays |= {f"member_{index}/{k}": v.cpu().numpy() for k, v in member.state_dict().items()}
-    tensors = safetensors.save({name: array.copy(order="C") for name, array in arrays.items()})
+    state = {
+        f"{name}/{key}": value
+        for name, part in _fitted_parts(predictor).items()
+        for key, value in part.state().items()
+    }
+    arrays = {k: v.copy(order="C") for k, v in state.items() if isinstance(v, np.ndarray)}
+    tensors = safetensors.save(arrays)
     life = predictor.life
     description = {
         "format_version": FORMAT_VERSION,
         "rul_exp_version": __version__,
-        "recipe": asdict(predictor.recipe),
+        "recipe": described(vars(predictor.recipe)),
         "schema": asdict(predictor.schema),
         "life": asdict(life) | {"cap": life.cap if math.isfinite(life.cap) else None},
-        "n_inputs": predictor.n_inputs,
         "seed": predictor.seed,
         "costs": predictor.costs and asdict(predictor.costs),
-        "fitted": values,
+        "fitted": {key: value for key, value in state.items() if key not in arrays},
     }
     with replacing(folder) as scratch:
         write_json(scratch / DESCRIPTION, description | {"sha256": _digest(description, tensors)})
@@ -72,41 +73,31 @@ def save_alone(predictor: Predictor, folder: Path) -> None:
 
 def load_predictor(folder: Path) -> Predictor:
     description, arrays = _read(folder)
+    state = description["fitted"] | arrays
+    if description["format_version"] < 3:
+        values = {f"{p}/{k}": v for p, own in description["fitted"].items() for k, v in own.items()}
+        state = upgraded(description, values | arrays)
+    for key, target in flatten(description["recipe"]):
+        # A scikit-learn estimator is named only for people to read. It is loaded by skops.
+        if key.endswith("_target_") and ".estimator." not in key:
+            _check_trusted(target)
     recipe = Recipe(**description["recipe"])
-    for spec in filter(None, description["recipe"].values()):
-        _check_trusted(spec["_target_"])
     life = LifeScale(**description["life"] | {"cap": description["life"]["cap"] or math.inf})
-    uncertainty, n_inputs = recipe.make_uncertainty(), description["n_inputs"]
-    predictor = Predictor(
-        recipe=recipe,
-        schema=Schema(**description["schema"]),
-        life=life,
-        n_inputs=n_inputs,
-        features=recipe.make_features(),
-        members=[recipe.make_member(n_inputs, life) for _ in range(uncertainty.members)],
-        uncertainty=uncertainty,
-        calibrator=recipe.make_calibrator(),
-        novelty=Novelty(),
-        seed=description["seed"],
-        evidence=Evidence() if "evidence" in description["fitted"] else None,
-        blend=recipe.make_blend(),
-        norms=Norms() if "norms" in description["fitted"] else None,
-        costs=Costs(**description["costs"]) if description.get("costs") else None,
-    )
-
-    def under(part: str) -> dict[str, np.ndarray]:
-        return {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{part}/")}
-
-    for part, fitted in _fitted_parts(predictor).items():
-        fitted.restore(description["fitted"][part] | under(part))
-    for index, member in enumerate(predictor.members):
-        member.load_state_dict({k: torch.tensor(v) for k, v in under(f"member_{index}").items()})
+    schema, costs = Schema(**description["schema"]), description.get("costs")
+    model = recipe.make_model(Context(recipe.make_features(), schema, life, description["seed"]))
+    norms = Norms() if any(key.startswith("norms/") for key in state) else None
+    predictor = Predictor(recipe, model, Novelty(), norms, Costs(**costs) if costs else None)
+    for name, part in _fitted_parts(predictor).items():
+        own = [key for key in state if key.startswith(f"{name}/")]
+        part.restore({key.partition("/")[2]: state[key] for key in own})
     return predictor
 
 
 def _fitted_parts(predictor: Predictor) -> dict[str, Fitted]:
-    names = ("features", "calibrator", "novelty", "evidence", "blend", "norms")
-    return {name: part for name in names if (part := getattr(predictor, name)) is not None}
+    context = predictor.model.context
+    parts = {name: getattr(context, name) for name in ("features", "trends", "evidence")}
+    parts |= {name: getattr(predictor, name) for name in ("model", "novelty", "norms")}
+    return {name: part for name, part in parts.items() if part is not None}
 
 
 def _digest(description: dict[str, Any], tensors: bytes) -> str:
@@ -139,9 +130,9 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def _check_trusted(target: str) -> None:
     """Importing a module runs it, so the saved model alone must not decide what is imported."""
-    module = target.rpartition(".")[0]
+    module = target.partition(".<locals>")[0].rpartition(".")[0]
     own = module in [f"rul_exp.{package}" for package in OWN_PACKAGES]
-    if not (own or module in sys.modules or module in os.getenv("RUL_EXP_PLUGINS", "").split(",")):
+    if not (own or module in sys.modules or is_plugin(module)):
         raise UsageError(
             f"This model uses {target}, from outside rul-exp. If you trust that module, set "
             f"RUL_EXP_PLUGINS={module} or import it before loading."

@@ -43,7 +43,7 @@ def main(args: list[str]) -> None:
     _check_outputs(outputs)
 
     from rul_exp.answering.advice import Question
-    from rul_exp.answering.outlook import lifetime_risk
+    from rul_exp.answering.outlook import lifetime_risk, outlook
     from rul_exp.reporting.csv import write_table
     from rul_exp.runner.sections import sections
 
@@ -55,16 +55,16 @@ def main(args: list[str]) -> None:
     with collecting_warnings() as notes:
         fleet = predictor.read(chosen.file, options["data"])
     _check_outputs(outputs)  # Only now is every input known.
-    outlook = predictor.outlook(fleet, question)
-    table = outlook.table
+    answer = outlook(predictor, fleet, question)
+    table = answer.table
     if chosen.out:
         write_table(table, chosen.out)
     if chosen.page:
         from rul_exp.answering.page.page import write_fleet_page
 
         if question.every_row:
-            outlook = predictor.outlook(fleet, replace(question, every_row=False))
-        write_fleet_page(chosen.page, predictor, outlook, question, chosen.file.name, notes)
+            answer = outlook(predictor, fleet, replace(question, every_row=False))
+        write_fleet_page(chosen.page, predictor, answer, question, chosen.file.name, notes)
     if any(map(is_standard_output, outputs)):
         return
 
@@ -72,7 +72,7 @@ def main(args: list[str]) -> None:
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
     if chosen.risk:
-        print(f"\n{lifetime_risk(predictor, chosen.risk, outlook.costs)}")
+        print(f"\n{lifetime_risk(predictor, chosen.risk, answer.costs)}")
     if (shown["reasons"][~shown["failed"]] != "").any():
         print("\nA reason is the change against a healthy reading: an association, not a cause.")
     if failed := table.loc[table["failed"], "unit"].nunique():

@@ -31,7 +31,7 @@ def rank_channels(predictor: Predictor, fleet: Fleet, fold: Array | None) -> pd.
     columns = columns_by_name(norms.channels_, predictor.schema)
     units, stand_for = _sample(fleet, len(columns))
     some, folds = fleet.select(units), None if fold is None else fold[units]
-    forecasts = MOST_FORECASTS / max(predictor.uncertainty.samples / 10, 1)
+    forecasts = MOST_FORECASTS / max(predictor.recipe.make_uncertainty().samples / 10, 1)
     per_unit = int(np.clip(forecasts / len(columns) / max(len(units), 1), 2, ROWS_PER_UNIT))
     running = np.bincount(some.unit_of_row, some.rul > 0, len(units))[:, None]
     # Each unit starts at another phase, so that together they cover every stage of life.

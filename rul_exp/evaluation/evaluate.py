@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.answering.following import USUAL_RISK
+from rul_exp.answering.outlook import replace_within, warnings
 from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.standstill import before_failures
@@ -68,9 +69,7 @@ def evaluate(
     _warn_of_bias(result, withdrawals(dataset.train))
     metrics["channels/table"] = len(dataset.train.channels)
     metrics["channels/read"] = len(predictor.features.channels_)
-    metrics |= prefixed("blend", predictor.blend.figures() if predictor.blend else {})
-    metrics |= prefixed("calibration", predictor.calibrator.figures())
-    metrics |= prefixed("fitted", _learned_values(predictor))
+    metrics |= predictor.model.figures()
     # Not the model's own span: the bands name metric keys, so they must not depend on its split.
     _add_bands(result, dataset.train, predictor.life.cap)
     if held_out:
@@ -95,8 +94,7 @@ def add_other_fleets(
     """A fleet that is named in `scales` is read through those features, and not the model's."""
     familiar = result.probes["test"] = Probe.of(predictor, result.every_row.fleet)
     for name, fleet in fleets.items():
-        reading = replace(predictor, features=scales.get(name, predictor.features))
-        result.probes[name] = Probe.of(reading, fleet)
+        result.probes[name] = Probe.of(predictor, fleet, scales.get(name))
         result.metrics |= prefixed(f"ood/{name}", separation(familiar, result.probes[name]))
 
 
@@ -116,7 +114,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
             "there is no skill, no ranking of channels and no least_cost policy, and units that it "
             "was trained on cannot be recognised. Retrain it to get those."
         )
-    for warning in predictor.warnings([0.9]):
+    for warning in warnings(predictor, [0.9]):
         log.warning(warning)
     result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
     _warn_of_bias(result, predictor.norms.withdrawals if predictor.norms else [])
@@ -224,12 +222,6 @@ def _warn_of_bias(result: Evaluation, in_training: list[Withdrawal]) -> None:
         )
 
 
-def _learned_values(predictor: Predictor) -> Metrics:
-    """Of the kept weights. A curve's own key shows its last epoch, which may be another."""
-    figures = pd.DataFrame(m.loss.figures() | m.network.figures() for m in predictor.members)
-    return {str(name): float(value) for name, value in figures.mean().items()}
-
-
 def _note_on_replacements(withdrawal: Withdrawal) -> str:
     side = "above" if withdrawal.direction > 0 else "below"
     return (
@@ -256,7 +248,7 @@ def _replay(
         within = np.maximum(followed.forecast.quantile(USUAL_RISK), costs.lead_time)
         scored = replace(scored, acted=scored.with_plans(within, costs.lead_time).planned)
         if predictor.norms:
-            within = predictor.replace_within(followed.forecast, costs)
+            within = replace_within(predictor, followed.forecast, costs)
             scored = scored.with_plans(within, costs.lead_time)
     if followed is held_out:
         even, odd = scored.take(slice(0, None, 2)), scored.take(slice(1, None, 2))

@@ -9,6 +9,7 @@ from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.metrics import Metrics
+from rul_exp.features import Features
 
 # Enough for an AUROC, whose error comes from the units. t-SNE gets fewer, since it is slow.
 MOST_ROWS = 10_000
@@ -28,10 +29,11 @@ class Probe:
     novel: Array
 
     @classmethod
-    def of(cls, predictor: Predictor, fleet: Fleet) -> "Probe":
+    def of(cls, predictor: Predictor, fleet: Fleet, scale: Features | None = None) -> "Probe":
+        """`scale` reads the fleet in place of the model's own features."""
         rows = evenly(np.arange(len(fleet.time)), MOST_ROWS)
-        features = predictor.features.transform(fleet)
-        parts = predictor.pool(predictor.draws(fleet, rows, features)).parts
+        features = (scale or predictor.features).transform(fleet)
+        parts = predictor.stages(fleet, rows, features)[0].parts
         sample = features[evenly(rows, EMBEDDED_ROWS)]
         return cls(parts, sample, predictor.novelty.is_novel(features[rows]))
 

@@ -1,15 +1,18 @@
 """A composed config as checked, plain objects. Nothing below this sees the config."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from rul_exp.answering.predictor import Recipe
 from rul_exp.data import Source
 from rul_exp.errors import UsageError, suggest
 from rul_exp.evaluation.maintenance import Costs
+from rul_exp.fitting.members import member_specs
+from rul_exp.models.blend import Blend
+from rul_exp.models.recipe import Recipe
 from rul_exp.parts import Count, Fraction, Positive, Spec, build, checked
 from rul_exp.training.settings import Fit, Hardware
 
@@ -43,7 +46,8 @@ class Plan:
     own_scale: tuple[str, ...] = ()
 
     @classmethod
-    def from_config(cls, config: dict[str, Any]) -> "Plan":
+    def from_config(cls, config: dict[str, Any], args: Sequence[str] = ()) -> "Plan":
+        """`args` are the command's, by which a blend's members are composed."""
         known = (*PARTS, *SECTIONS, *SETTINGS)
         for name in config:
             if name not in known:
@@ -69,7 +73,7 @@ class Plan:
             ),
             seed=checked("seed", config["seed"], Seed),
             split_seed=checked("data.split_seed", data["split_seed"], Seed),
-            recipe=Recipe(**{name: config[name] for name in PARTS}, blend=config.get("blend")),
+            recipe=_recipe(config, args),
             fit=build("fit", config["fit"], Fit),
             hardware=Hardware.from_config(config["trainer"]),
             costs=build("maintenance", config["maintenance"], Costs),
@@ -78,6 +82,14 @@ class Plan:
             objective=objective,
             own_scale=own_scale,
         )
+
+
+def _recipe(config: dict[str, Any], args: Sequence[str]) -> Recipe:
+    recipe = Recipe(**{name: config[name] for name in PARTS}, blend=config.get("blend"))
+    if not isinstance(blend := recipe.make_blend(), Blend):
+        return recipe
+    folds = max(recipe.make_uncertainty().members, 2)
+    return replace(recipe, members=member_specs(blend.names, folds, args))
 
 
 def _source(key: str, spec: Spec) -> Source:

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from numpy import ndarray as Array
 
@@ -24,6 +24,13 @@ class Setting:
 
 
 class Learner(Fitted, ABC):
+    """Maps a row of features and an age to a survival curve. It is fitted to `Cases`."""
+
+    #: A blend leaves it out unless the share of the units that failed lies in this range.
+    failed_shares: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    #: Whether its forecasts stand in for the censored lives when later learners are fitted.
+    imputes: ClassVar[bool] = False
+
     @abstractmethod
     def fit(self, cases: Cases, setting: Setting, seed: int) -> None:
         """After `cross_fit`, which may have chosen some of its settings."""

@@ -25,6 +25,9 @@ class Hazards(Learner):
     imputed label. It is fitted as a lasso, whose penalty has the best out-of-fold likelihood.
     """
 
+    # Where more units have failed, it never earned a weight on a measured fleet.
+    failed_shares = (0.0, 0.9)
+
     def __init__(self) -> None:
         self.penalties: tuple[float, ...] = PENALTIES
         self.column = 0

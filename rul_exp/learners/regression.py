@@ -29,6 +29,9 @@ class Regression(Learner):
     censored likelihood of those same errors, so the law is as wide as they are.
     """
 
+    # Where fewer have failed it is fitted mostly to imputed labels, and puts the failures just
+    # past the end of the records, where no score can catch it.
+    failed_shares = (0.4, 1.0)
     penalties: ClassVar[Array]
     #: Which of them is in use; None for all.
     choice_: int | None = None

@@ -10,6 +10,8 @@ from rul_exp.networks.dropout import Dropout
 from rul_exp.networks.lstm import Lstm
 from rul_exp.networks.mlp import Mlp
 from rul_exp.networks.mresnet import MResNet9
+from rul_exp.networks.plain_module import PlainModule
+from rul_exp.networks.regressor import Regressor
 from rul_exp.networks.survival_forest import SurvivalForest
 from rul_exp.networks.svr import Svr
 from rul_exp.networks.vae import VaeLstm
@@ -27,6 +29,8 @@ __all__ = [
     "MResNet9",
     "Mlp",
     "Network",
+    "PlainModule",
+    "Regressor",
     "SurvivalForest",
     "Svr",
     "VaeLstm",

@@ -46,6 +46,9 @@ class Network(nn.Module):
         self.window = window
         self.autoencoder = None
 
+    def check(self) -> None:
+        """Raise a UsageError, before training, for an option that only training reads."""
+
     def penalty(self, n_rows: int) -> Tensor | float:
         """A term added to the mean loss of a batch, given the size of the training set."""
         return 0.0

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from rul_exp.answering.advice import Question
+from rul_exp.answering.outlook import caveats_of
 from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import write_json
 from rul_exp.clerk import Clerk
@@ -32,7 +33,7 @@ def write_results(
     scores, table = result.test.scores, result.test.table()
     test = result.test
     novel = predictor.novelty.is_novel(predictor.features.transform(test.fleet)[test.rows])
-    caveats = predictor.caveats(test.fleet, test.rows, test.forecast, Question(), novel)
+    caveats = caveats_of(predictor, test.fleet, test.rows, test.forecast, Question(), novel)
     write_csv(table.assign(caveat=caveats), folder / "predictions.csv")
     totals = unit_totals(scores)
     details = {

@@ -10,6 +10,7 @@ from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.ood import Probe
+from rul_exp.models.neural import NetworkModel
 from rul_exp.networks import CaeLstm
 from rul_exp.networks.cae import STRETCH
 from rul_exp.networks.windows import Windows
@@ -49,9 +50,10 @@ def training_curves(path: Path, curves: dict[str, Curve]) -> None:
 
 
 def health_curves(path: Path, predictor: Predictor, fleet: Fleet) -> None:
-    member = predictor.members[0]
-    if not isinstance(member.network, CaeLstm):
+    model = predictor.model
+    if not (isinstance(model, NetworkModel) and isinstance(model.members[0].network, CaeLstm)):
         return
+    member = model.members[0]
     fleet = fleet.select(evenly(np.flatnonzero(fleet.failed), 30))
     codes = member.windows(Windows.of(fleet, predictor.features.transform(fleet))).features
     health = codes[:, 0].numpy() / STRETCH + 0.5

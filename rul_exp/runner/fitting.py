@@ -2,27 +2,26 @@
 
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import torch
-from hydra import compose, initialize_config_dir
-from hydra.core.singleton import Singleton
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rul_exp.answering.predictor import Predictor
 from rul_exp.answering.storage import save_predictor
+from rul_exp.composition import composed
 from rul_exp.data.table import Table
 from rul_exp.errors import UsageError
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
 from rul_exp.inputs import protecting
-from rul_exp.options import CONFIG_DIR, GROUPS
+from rul_exp.options import names_a_model
+from rul_exp.parts import described
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.arguments import for_hydra
 from rul_exp.runner.description import describe, fingerprint, new_record
@@ -30,6 +29,7 @@ from rul_exp.runner.guest import as_guest
 from rul_exp.runner.keeping import keeping, results_folder
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.notes import noting_warnings
+from rul_exp.runner.own_model import preset_of, spec_of
 
 
 @protecting()
@@ -39,15 +39,24 @@ def fit(
     data: dict[str, Any],
     out: Path | None,
     track: bool,
+    model: Any = None,
+    config_dir: str | PathLike[str] | None = None,
 ) -> Predictor:
     clocks = time.monotonic(), time.process_time()
     Table.of_frame(frame)
-    args = _arguments(overrides)
+    named = model is None or names_a_model([str(arg) for arg in overrides])
+    args = _arguments(overrides if named else [f"model={preset_of(model)}", *overrides])
+    if config_dir is not None:
+        if not (own := Path(config_dir).expanduser().resolve()).is_dir():
+            raise UsageError(f"config_dir={config_dir} is no folder.")
+        args.append(f"--config-dir={own}")
     config, choices = _compose(args)
+    if model is not None:
+        config["model"] = spec_of(model, config["model"], args)
     plain = {name: value for name, value in data.items() if not isinstance(value, pd.DataFrame)}
-    record = new_record(config | {"data": config["data"] | plain}, choices, args)
+    record = new_record(described(config) | {"data": config["data"] | plain}, choices, args)
     record.origin = "fit"
-    plan = Plan.from_config(config | {"data": config["data"] | data | {"path": frame}})
+    plan = Plan.from_config(config | {"data": config["data"] | data | {"path": frame}}, args)
     folder = results_folder(out, track)
     with as_guest(), noting_warnings() as notes, tempfile.TemporaryDirectory() as checkpoints:
         torch.set_num_threads(plan.threads or torch.get_num_threads())
@@ -77,25 +86,7 @@ def _arguments(overrides: Sequence[str]) -> list[str]:
 
 
 def _compose(args: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The config, and the option chosen in each group."""
-    with _own_hydra():
-        try:
-            with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
-                config = compose("config", args, return_hydra_config=True)
-            choices = config.hydra.runtime.choices
-            own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-            plain: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-        except (HydraException, OmegaConfBaseException) as error:
-            raise explain(error, args) from None
-    return plain, {group: choices[group] for group in GROUPS if choices.get(group)}
-
-
-@contextmanager
-def _own_hydra() -> Iterator[None]:
-    """The caller may be a Hydra application itself, and Hydra allows one in a process."""
-    instances = Singleton._instances
-    theirs = {c: instances.pop(c) for c in list(instances) if c.__name__ == "GlobalHydra"}
     try:
-        yield
-    finally:
-        instances.update(theirs)
+        return composed(args)
+    except (HydraException, OmegaConfBaseException) as error:
+        raise explain(error, args) from None

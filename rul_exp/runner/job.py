@@ -146,7 +146,7 @@ class Job:
         try:
             self.config = with_earlier_defaults(self.config, self.record, self.folder)
             self.record = new_record(self.config, self.choices, self.record.args, self.swept)
-            plan = Plan.from_config(self.config)
+            plan = Plan.from_config(self.config, self.record.args)
             plan = replace(plan, hardware=plan.hardware.for_slot(self.slot))
             torch.set_num_threads(plan.threads or ALL_THREADS)
             experiment = Experiment.prepare(plan)

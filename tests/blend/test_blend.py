@@ -14,9 +14,6 @@ from support import QUICK, ROOT, fit, fit_on, fleet_of, frame_of, prepare
 import rul_exp
 from rul_exp.answering.advice import Question
 from rul_exp.answering.storage import save_predictor
-from rul_exp.blend.damage import excerpts, without_age
-from rul_exp.blend.newness import Newness
-from rul_exp.blend.weights import stack, trust
 from rul_exp.data.demo import Demo
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Trends
@@ -27,6 +24,9 @@ from rul_exp.learners import Cases, Forest, Kernel, Linear
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import sample_rows
 from rul_exp.learners.trees import Trees
+from rul_exp.models.blend.augmentation import excerpts, without_age
+from rul_exp.models.blend.prior_use import PriorUse
+from rul_exp.models.blend.weights import stack, trust
 
 SETTING = Setting(time_grid(8.0), LifeLaw.exponential(1.5), 1.0)
 
@@ -196,7 +196,7 @@ def test_a_last_week_is_told_from_a_first_in_a_small_fleet_with_large_offsets():
     fleet = fleet_of(lives, values=wear + offsets + rng.normal(0, 0.03, offsets.shape))
     fleet = without_age(fleet, np.ones(126, dtype=bool))
     train, test = fleet.select(np.arange(26)), fleet.select(np.arange(26, 126))
-    trends, newness = Trends(), Newness()
+    trends, newness = Trends(), PriorUse()
     trends.fit(train)
     newness.fit(train, np.arange(26) % 5, trends, rng)
     week = without_age(excerpts(test, test.last_rows - 11, test.last_rows - 5), test.age_unknown)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading import again, read, train, write
+from rul_exp.fitting.split import Split
 from support import plan
 
 from rul_exp import UsageError
 from rul_exp.commands.data import main
-from rul_exp.fitting.split import Split
 
 RUNS, OUTAGE = [41, 33, 52, 28, 47, 36, 44, 20], 9
 OPTIONS = {"event": "state", "failure": "BROKEN", "repairs": True, "time_unit": "hours"}

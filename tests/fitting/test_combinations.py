@@ -22,8 +22,11 @@ ESTIMATORS = {
     "survival_forest": ["hazard"],
     "svr": ["mse", "gaussian", "homoscedastic"],
     "css_lube": ["lube"],
+    "sklearn": ["mse"],
 }
-NEURAL = [name for name in options("model") if name not in (*ESTIMATORS, "blend")]
+WITHOUT_A_LOSS = ["forest", "linear", "kernel", "hazards"]
+OTHERS = (*ESTIMATORS, *WITHOUT_A_LOSS, "blend", "module")
+NEURAL = [name for name in options("model") if name not in OTHERS]
 SMALL = {
     "model": {"window": 6, "autoencoder_window": 8, "autoencoder_epochs": 1, "trees": 5}
     | {"quantile_trees": 2, "iterations": 3, "min_leaf_rows": 5},
@@ -66,7 +69,22 @@ def test_the_other_models_with_their_losses(model):
     walk(f"model={model}", "uncertainty=bootstrap", "calibrator=conformal")
 
 
-@pytest.mark.parametrize("choice", ["loss=gaussian", "loss=mse", "blend.members=[linear]"])
+@pytest.mark.parametrize("model", WITHOUT_A_LOSS)
+def test_a_model_without_a_loss_stands_alone_and_takes_no_calibrator(model):
+    walk(f"model={model}")
+    with pytest.raises(Unsound, match="calibrator=none"):
+        prepare(f"model={model}", "calibrator=conformal")
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "loss=mse",
+        "blend.members=[linear]",
+        "blend.members=[network,forest]",
+        "blend.members=[history_mlp,survival_forest,concrete_lstm]",
+    ],
+)
 def test_the_blend_takes_other_parts(choice):
     walk("model=blend", choice)
     with pytest.raises(Unsound, match="uncertainty=kfold"):

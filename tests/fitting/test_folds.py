@@ -1,7 +1,7 @@
 import numpy as np
 from support import fleet_of, plan
 
-from rul_exp.fitting.split import Split
+from rul_exp.models.split import Split
 
 
 def test_every_fold_gets_its_share_of_the_failures_at_any_size():

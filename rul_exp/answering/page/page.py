@@ -11,10 +11,10 @@ import pandas as pd
 from rul_exp import __version__
 from rul_exp.answering.advice import Question
 from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.outlook import lifetime_risk
+from rul_exp.answering.outlook import Outlook, lifetime_risk, warnings
 from rul_exp.answering.page.cards import bands, brief, cards
 from rul_exp.answering.page.schedule import ASSUMED_UNITS, Schedule
-from rul_exp.answering.predictor import Outlook, Predictor
+from rul_exp.answering.predictor import Predictor
 from rul_exp.answering.verdicts import interval_verdict, verdict
 from rul_exp.answering.words import amount, counted, percentage
 from rul_exp.atomic import write_text
@@ -223,7 +223,7 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
             "are drawn without that fleet, reasons compare with its mean, and the counts assume "
             f"that it had {ASSUMED_UNITS} units. Retrain it to mend that."
         )
-    return found + predictor.warnings(schedule.question.levels())
+    return found + warnings(predictor, schedule.question.levels())
 
 
 def _about(schedule: Schedule, notes: list[str]) -> list[str]:
@@ -237,5 +237,5 @@ def _about(schedule: Schedule, notes: list[str]) -> list[str]:
             found.append("Readings are drawn as they would be in the commonest operating regime.")
     if predictor.metrics:
         found.insert(1, f"{verdict(predictor.metrics)} {interval_verdict(predictor.metrics)}")
-    said = predictor.warnings(schedule.question.levels())
+    said = warnings(predictor, schedule.question.levels())
     return found + [note for note in notes if note not in said]

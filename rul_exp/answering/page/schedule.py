@@ -10,7 +10,8 @@ from numpy import ndarray as Array
 from rul_exp.answering.advice import Question
 from rul_exp.answering.counts import failure_counts
 from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.predictor import Outlook, Predictor
+from rul_exp.answering.outlook import Outlook
+from rul_exp.answering.predictor import Predictor
 from rul_exp.answering.words import amount
 from rul_exp.forecast import Distribution
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy.special import expit
 
-from rul_exp.blend.damage import excerpts, log_uniform, without_age
 from rul_exp.data import Fleet
 from rul_exp.features import Trends
+from rul_exp.models.blend.augmentation import excerpts, log_uniform, without_age
 from rul_exp.parts import Fitted
 
 # In median lives: the first rows that are judged, and the least that a used unit has missed.
@@ -21,7 +21,7 @@ FALSE_ALARMS = 0.03
 FREEDOM = 1.0
 
 
-class Newness(Fitted):
+class PriorUse(Fitted):
     """Tells the training units' real openings from excerpts of their later life.
 
     It is a logistic regression on `Trends`, and on those times the length of the opening, since a

@@ -1,6 +1,7 @@
 """Dividing the training fleet's units between training, validation and calibration."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy import ndarray as Array
@@ -9,7 +10,9 @@ from rul_exp.data import Fleet
 from rul_exp.data.machines import divisible
 from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
-from rul_exp.fitting.plan import Plan
+
+if TYPE_CHECKING:
+    from rul_exp.fitting.plan import Plan
 
 # More rows than these add time and no precision.
 MOST_HELD_OUT_ROWS = 200_000
@@ -30,18 +33,12 @@ class Split:
     out_of_fold: bool = False
 
     @classmethod
-    def of(cls, fleet: Fleet, plan: Plan) -> "Split":
+    def of(cls, fleet: Fleet, plan: "Plan") -> "Split":
         uncertainty = plan.recipe.make_uncertainty()
         calibrated = not plan.recipe.make_calibrator().is_identity
         fractions = [plan.val_fraction, (plan.calibration_fraction or 0) * calibrated]
         if uncertainty.out_of_fold:
             fractions = [0, 0]
-        if not (fleet.failed & (fleet.end > fleet.entry)).any() and fleet.rul.any():
-            raise UsageError(
-                f"None of the {len(fleet)} training units has failed, so nothing can be learned "
-                "about when they do. Check data.event, or set a wear limit with data.wear and "
-                "data.limit."
-            )
         least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
         fleet = divisible(fleet, least + np.count_nonzero(fractions), "validation")
         # Machines are divided, so that the lives of one stay together. The stream is another than
@@ -54,7 +51,7 @@ class Split:
             calibration = val
 
         if len(kept) < least or not all(
-            fleet.failed[u].any() for u in (train, calibration) if len(u)
+            fleet.failed[u].any() or not fleet.failed.any() for u in (train, calibration) if len(u)
         ):
             raise UsageError(
                 f"Too few units: {len(order)} are left after the test split, with "

@@ -1,9 +1,9 @@
-"""The default model's second stage."""
+"""The blend of release 0.2, which its saved models and its interrupted runs still use."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
@@ -11,18 +11,19 @@ from numpy import ndarray as Array
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from rul_exp.blend.committee import NETWORK, Committee, Rows
-from rul_exp.blend.damage import damaged
-from rul_exp.blend.newness import Newness
+from rul_exp._compat.committee import NETWORK, Committee, Rows
 from rul_exp.calibration.evidence import Evidence
 from rul_exp.data import Fleet
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Features, Trends
 from rul_exp.features.gaps import recent_gaps
-from rul_exp.forecast import Distribution, LifeLaw, SurvivalCurve
+from rul_exp.forecast import Distribution, Forecast, LifeLaw, SurvivalCurve
 from rul_exp.learners import Cases, Forest, Hazards, Kernel, Learner, Linear
 from rul_exp.learners.base import Setting
 from rul_exp.learners.cases import sample_rows
+from rul_exp.models import Model, Query, Training
+from rul_exp.models.blend.augmentation import damaged
+from rul_exp.models.blend.prior_use import PriorUse
 from rul_exp.parts import Count, Fitted
 
 Name = Literal["forest", "linear", "kernel", "hazards", "network"]
@@ -60,7 +61,7 @@ class Blend(Fitted):
         prior = {name: weight for name, weight in PRIOR.items() if name in (members or PRIOR)}
         self.whole = Committee({n: m for n, m in learners().items() if n in prior}, prior)
         self.partial = Committee({"forest": Forest(trees, leaf=5)}, {"forest": 1.0})
-        self.trends, self.newness, self.rows = Trends(), Newness(), rows
+        self.trends, self.newness, self.rows = Trends(), PriorUse(), rows
 
     def children(self) -> dict[str, Fitted]:
         names = ("trends", "whole", "partial", "newness")
@@ -208,3 +209,54 @@ def _on_grid(network: Distribution, evidence: Evidence) -> Array:
         # about is running, unless the network thinks it likelier than not that it has just failed.
         hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))
     return -np.expm1(-hazard)
+
+
+class ReleasedBlend(Model):
+    """That blend and its network, under today's contract."""
+
+    name = "Blend"
+
+    def __init__(self, blend: Blend, network: Model) -> None:
+        self.blend, self.network = blend, network
+
+    def children(self) -> dict[str, Fitted]:
+        return {"blend": self.blend, "network": self.network}
+
+    def parts(self) -> list[Model]:
+        return [self, self.network]
+
+    def check(self, fleet: Fleet) -> None:
+        self.network.check(fleet)
+
+    def fit(self, training: Training) -> None:
+        self.network.cross_fit(training)
+        fleet, fold, context = training.fleet, training.fold, self.context
+
+        def network(rows: Array) -> Any:
+            return self.network.stages(Query(fleet, rows, fold))[1]
+
+        self.blend.fit(
+            fleet, fold, context.features, network, context.evidence, context.cap, context.seed
+        )
+
+    cross_fit = fit
+
+    def forecast(self, fleet: Fleet, rows: Array) -> Forecast:
+        return self.stages(Query(fleet, rows))[1]
+
+    def stages(self, query: Query) -> tuple[Forecast, Forecast]:
+        raw, own = self.network.stages(query)
+        assert isinstance(own, Distribution)
+        evidence = self.context.evidence
+        return raw, self.blend.forecast(own, query.fleet, query.rows, evidence, query.fold)
+
+    def figures(self) -> dict[str, float]:
+        own = {f"blend/{name}": value for name, value in self.blend.figures().items()}
+        return own | self.network.figures()
+
+    def warnings(self, level: float) -> list[str]:
+        return self.network.warnings(level)
+
+    def caveats(self, fleet: Fleet, rows: Array) -> dict[str, Array]:
+        used = self.blend.looks_used(fleet, rows)
+        return {"age unknown, and its first rows do not look new": used}

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.blend.sharpening import fit_sharpening, sharpened
-from rul_exp.blend.weights import stack, trust
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.forecast import SurvivalCurve
 from rul_exp.forecast.curve import hat_basis
 from rul_exp.learners import AgeAlone, Cases, Hazards, Learner
 from rul_exp.learners.base import Setting
 from rul_exp.learners.regression import Regression
+from rul_exp.models.blend.sharpening import fit_sharpening, sharpened
+from rul_exp.models.blend.weights import stack, trust
 from rul_exp.parts import Fitted
 
 NETWORK, FOREST, LINEAR, AGE = "network", "forest", "linear", "age"

@@ -1,0 +1,192 @@
+"""The default model: a mixture of unlike models."""
+
+import importlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+import torch
+from numpy import ndarray as Array
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from rul_exp.data import Fleet
+from rul_exp.errors import NothingToLearn, Unsound
+from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
+from rul_exp.learners import AgeAlone, Forest
+from rul_exp.models.base import Model, Query
+from rul_exp.models.blend.background import beside
+from rul_exp.models.blend.incomplete import IncompleteHistories
+from rul_exp.models.blend.stack import AGE, Stack
+from rul_exp.models.survival import SurvivalModel
+from rul_exp.models.training import Training
+from rul_exp.parts import Count, Fitted, Positive
+
+# What each member earns on a typical fleet, and so its weight where failures are few.
+PRIOR = {"network": 0.35, "forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04}
+OTHER_PRIOR = 0.25
+# The most rows forecast at once by one thread, which bounds the memory of their features, and the
+# fewest that are worth a thread.
+CHUNK, LEAST_CHUNK = 25_000, 5000
+
+
+class Blend(Model):
+    """Any models, and age alone, in a `Stack` that is weighted by their out-of-fold scores.
+
+    `members` are names of `conf/model`, and `prior` their weights before any evidence. `trees` is
+    the size of its forests, and `rows` that of the sample on which the learners are fitted and the
+    members are scored. Incomplete histories go to a forest of their own. The first member supplies
+    the uncalibrated forecast, and its split of the uncertainty.
+    """
+
+    def __init__(
+        self,
+        members: Annotated[list[str], Field(min_length=1)] | None = None,
+        trees: Count = 48,
+        rows: Count = 4000,
+        prior: dict[str, Positive] | None = None,
+    ) -> None:
+        self.names, self.trees, self.rows = list(dict.fromkeys(members or PRIOR)), trees, rows
+        self.prior = {name: (PRIOR | (prior or {})).get(name, OTHER_PRIOR) for name in self.names}
+        self.stack, self.incomplete = Stack(), IncompleteHistories(trees)
+
+    def of(self, members: dict[str, Model]) -> "Blend":
+        # A network goes first, since only it splits its uncertainty.
+        self.members = dict(sorted(members.items(), key=lambda item: not item[1].trains_network))
+        forest = members.get("forest")
+        if isinstance(forest, SurvivalModel) and isinstance(forest.learner, Forest):
+            forest.learner.n_trees = self.trees
+        return self
+
+    def check(self, fleet: Fleet) -> None:
+        self._able(fleet)
+
+    def fit(self, training: Training) -> None:
+        raise Unsound(
+            "model=blend weighs its members out of fold. Use uncertainty=kfold, or "
+            "model=history_mlp for its network alone."
+        )
+
+    def cross_fit(self, training: Training) -> None:
+        able = self._able(training.fleet)
+        members = {n: m for n, m in able.items() if m.suits(training.fleet)} or able
+        training, by_age = replace(training, sample_size=self.rows), SurvivalModel(AgeAlone())
+        by_age.context = self.context
+        others = [member for member in members.values() if not member.trains_network]
+
+        def fit_the_others() -> None:
+            self.incomplete.fit(training.sample, self.context)
+            for member in sorted([*others, by_age], key=lambda member: not _imputes(member)):
+                member.cross_fit(training)
+
+        # Here, since two threads that import one package can find it half made.
+        for module in ("sklearn.tree", "sklearn.linear_model", "scipy.optimize"):
+            importlib.import_module(module)
+        finish = beside(fit_the_others, now=torch.get_num_threads() > 1)
+        for member in members.values():
+            if member.trains_network:
+                member.cross_fit(training)
+        finish()
+
+        sample, prior = training.sample, {name: self.prior[name] for name in members}
+        query, cases = sample.query(), sample.cases.take(sample.running)
+        cdfs = {n: self._cdf(m.stages(query)[1]) for n, m in (members | {AGE: by_age}).items()}
+        self.stack.fit(cdfs, prior, cases, sample.outcomes(sample.running), self.times)
+        self.kept_ = list(dict.fromkeys([next(iter(members)), *self.stack.in_use]))
+        self.members = {name: members[name] for name in self.kept_}
+
+    def forecast(self, fleet: Fleet, rows: Array) -> Forecast:
+        return self.stages(Query(fleet, rows))[1]
+
+    def stages(self, query: Query) -> tuple[Forecast, Forecast]:
+        context, (first, *_) = self.context, self.members
+        raw, own = self.members[first].stages(query)
+        leading, hazard = self._cdf(own), np.empty((len(query.rows), len(self.times)), np.float32)
+        incomplete = self.incomplete.applies(query.fleet, query.rows, context)
+
+        def fill(chunk: Array) -> None:
+            if len(some := chunk[incomplete[chunk]]):
+                hazard[some] = self.incomplete.cumulative_hazard(query.take(some), context)
+            if len(some := chunk[~incomplete[chunk]]):
+                part = query.take(some)
+                cdfs = {
+                    n: leading[some] if n == first else self._cdf(self.members[n].stages(part)[1])
+                    for n in self.stack.in_use
+                }
+                by_age = context.evidence.law.cumulative_hazard(part.age, self.times)
+                hazard[some] = self.stack.cumulative_hazard(cdfs, by_age, part.age, self.times)
+
+        _in_chunks(fill, len(query.rows))
+        return raw, SurvivalCurve(self.times, hazard, context.cap, own.parts)
+
+    def parts(self) -> list[Model]:
+        return [self, *self.members.values()]
+
+    def figures(self) -> dict[str, float]:
+        """The first member's, and each member's weight and out-of-fold Brier score."""
+        figures = next(iter(self.members.values())).figures()
+        for name, weight in self.stack.shares.items():
+            figures |= {f"blend/{name}/weight": weight}
+            figures |= {f"blend/{name}/brier": self.stack.scores_[name]}
+        return figures
+
+    def warnings(self, level: float) -> list[str]:
+        return list(dict.fromkeys(w for m in self.members.values() for w in m.warnings(level)))
+
+    def caveats(self, fleet: Fleet, rows: Array) -> dict[str, Array]:
+        found = {"age unknown, and its first rows do not look new": self.looks_used(fleet, rows)}
+        for member in self.members.values():
+            found |= member.caveats(fleet, rows)
+        return found
+
+    def looks_used(self, fleet: Fleet, rows: Array) -> Array:
+        return self.incomplete.looks_used(fleet, rows, self.context)
+
+    def children(self) -> dict[str, Fitted]:
+        members = {f"member.{name}": member for name, member in self.members.items()}
+        return {"stack": self.stack, "incomplete": self.incomplete, **members}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.members = {name: self.members[name] for name in state["kept_"]}
+        super().restore(state)
+
+    def _able(self, fleet: Fleet) -> dict[str, Model]:
+        """The members that find something to learn in this fleet."""
+        able, reasons = {}, []
+        for name, member in self.members.items():
+            try:
+                member.check(fleet)
+                able[name] = member
+            except NothingToLearn as reason:
+                reasons.append(reason)
+        if not able:
+            raise reasons[0]
+        return able
+
+    def _cdf(self, forecast: Forecast) -> Array:
+        """(N, K) on the grid."""
+        if not isinstance(forecast, Distribution):
+            raise Unsound("model=blend mixes distributions, and one of its members gives none.")
+        hazard = SurvivalCurve.of(forecast, self.times).cumulative_hazard.astype(np.float32)
+        if self.context.evidence.reach_ is not None:
+            # Fitted mostly to bounds, a Gaussian is wide and spills below 0. But a unit that is
+            # asked about is running, unless it is likelier than not that it has just failed.
+            hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))
+        return -np.expm1(-hazard)
+
+
+def _imputes(member: Model) -> bool:
+    return isinstance(member, SurvivalModel) and member.learner.imputes
+
+
+def _in_chunks(work: Callable[[Array], None], n: int) -> None:
+    """Call `work` with the parts of range(n), on as many threads as they are worth."""
+    threads = min(torch.get_num_threads(), n // LEAST_CHUNK) or 1
+    chunks = np.array_split(np.arange(n), threads * -(-n // (threads * CHUNK)) or 1)
+    if threads == 1:
+        list(map(work, chunks))
+        return
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, chunks))

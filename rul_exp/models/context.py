@@ -1,0 +1,34 @@
+"""What the models of one run share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from rul_exp.calibration.evidence import Evidence
+from rul_exp.data.schema import Schema
+from rul_exp.features import Features, Trends
+from rul_exp.losses import LifeScale
+
+
+@dataclass
+class Context:
+    """Facts of the training fleet that are learnt once, before any model, and are saved once."""
+
+    features: Features
+    schema: Schema = field(default_factory=Schema)
+    life: LifeScale = LifeScale()
+    seed: int = 0
+    evidence: Evidence = field(default_factory=Evidence)
+    #: The inputs of the learners. They are fitted only if a model asks for `Training.sample`.
+    trends: Trends = field(default_factory=Trends)
+    device: torch.device = field(default_factory=lambda: torch.device("cpu"))
+
+    @property
+    def cap(self) -> float:
+        return self.life.cap
+
+    @property
+    def times(self) -> np.ndarray:
+        """(K,) the grid on which unlike forecasts are compared and mixed."""
+        return self.evidence.times

@@ -1,0 +1,56 @@
+"""What a model is given to learn from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray as Array
+
+from rul_exp.data import Fleet
+from rul_exp.models.context import Context
+from rul_exp.models.sample import Sample
+from rul_exp.models.split import Split
+from rul_exp.training.session import Curve, Session
+
+
+@dataclass
+class Training:
+    """The training fleet, how its units are divided, and where to train. It holds no test unit."""
+
+    #: With the validation and calibration units.
+    fleet: Fleet
+    split: Split
+    context: Context
+    session: Session
+    #: The most rows in `sample`, unless the fleet has very many units.
+    sample_size: int = 4000
+    #: (N, F) `context.features` at every row of `fleet`, if they are at hand.
+    inputs: Array | None = None
+    #: Models add their training curves here, by name.
+    curves: dict[str, Curve] = field(default_factory=dict)
+
+    @cached_property
+    def own(self) -> Fleet:
+        """The units to fit to. Under k-fold that is all of them."""
+        return self.fleet.select(np.sort(self.split.train))
+
+    @property
+    def folds(self) -> range:
+        return range(len(self.split.member_train))
+
+    @cached_property
+    def fold(self) -> Array:
+        """(U,) under k-fold, the fold of each unit."""
+        return self.split.fold_of_unit()
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Under k-fold, the rows that learners are fitted to and that a blend is weighed on."""
+        return Sample.of(self.fleet, self.fold, self.context, self.sample_size)
+
+    def without(self, fold: int) -> "Training":
+        """The units of the other folds, all for training."""
+        fleet = self.fleet.select(np.sort(self.split.member_train[fold]))
+        every, none = np.arange(len(fleet)), np.arange(0)
+        split = Split(every, none, none, [every], [none])
+        return replace(self, fleet=fleet, split=split, inputs=None)
