@@ -16,7 +16,7 @@ from rul_exp.inputs import protecting
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rul_exp.answering.predictor import Predictor
+    from rul_exp.prediction.predictor import Predictor
 
 __version__ = "0.3.0"
 __all__ = ["UsageError", "__version__", "evaluate", "fit", "load", "predict", "save", "write_page"]
@@ -67,8 +67,8 @@ def predict(
     `costs` are `maintenance.*` options, which add the replacement time of least expected cost.
     `data` are `data.*` options, such as a `register`. Neither has its prefix.
     """
-    from rul_exp.answering.advice import Question
-    from rul_exp.answering.outlook import outlook
+    from rul_exp.planning.advice import Question
+    from rul_exp.planning.outlook import outlook
 
     question = Question(level, horizon, risk, every_row, model.costs_with(costs))
     question.check(model.life.cap)
@@ -96,14 +96,14 @@ def evaluate(
 
 def save(model: Predictor, folder: str | PathLike[str]) -> None:
     """Write a model that `load` and the commands read."""
-    from rul_exp.answering.storage import save_alone
+    from rul_exp.prediction.storage import save_alone
 
     save_alone(model, Path(folder).expanduser())
 
 
 def load(run: str | PathLike[str]) -> Predictor:
     """The Predictor of a run folder, a `model/` folder or an MLflow run id."""
-    from rul_exp.answering.storage import load_predictor
+    from rul_exp.prediction.storage import load_predictor
     from rul_exp.runner.folders import locate
 
     with locate(run) as folder:
@@ -129,9 +129,9 @@ def write_page(
     data: dict[str, Any] | None = None,
 ) -> None:
     """Write the page of `rul-exp predict --page`. The options are those of `Predictor.predict`."""
-    from rul_exp.answering.advice import Question
-    from rul_exp.answering.outlook import outlook
-    from rul_exp.answering.page.page import write_fleet_page
+    from rul_exp.planning.advice import Question
+    from rul_exp.planning.outlook import outlook
+    from rul_exp.planning.page.page import write_fleet_page
 
     question = Question(level, horizon, risk, costs=model.costs_with(costs))
     answer = outlook(model, model.read(table, data), question)

@@ -12,7 +12,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from rul_exp._compat.committee import NETWORK, Committee, Rows
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Features, Trends
@@ -73,7 +73,7 @@ class Blend(Fitted):
         fold: Array,
         features: Features,
         network: Callable[[Array], Distribution],
-        evidence: Evidence,
+        follow_up: FollowUp,
         cap: float,
         seed: int,
     ) -> None:
@@ -83,13 +83,13 @@ class Blend(Fitted):
         """
         self.trends.fit_like(features, fleet)
         rng, every = np.random.default_rng(seed), np.arange(len(fleet.time))
-        usable = (evidence.last_read(fleet, every) == every) & (
+        usable = (follow_up.last_read(fleet, every) == every) & (
             (fleet.rul > 0) | fleet.failed[fleet.unit_of_row]
         )
         most = int(np.clip(ROWS_PER_UNIT * len(fleet), self.rows, 2 * self.rows))
         taken, weight = sample_rows(fleet.unit_of_row[usable], fleet.failed, most, rng)
         rows = every[usable][taken]
-        cases = self._cases(fleet, rows, weight, fold, evidence, cap)
+        cases = self._cases(fleet, rows, weight, fold, follow_up, cap)
         self.usual_age_ = float(np.average(cases.age, weights=weight))
 
         def outcomes(chosen: Array) -> Outcomes:
@@ -98,19 +98,19 @@ class Blend(Fitted):
 
         kept = [fold != k for k in np.unique(fold)]
         laws = [LifeLaw.fit(fleet.entry[u], fleet.end[u], fleet.failed[u]) for u in kept]
-        setting = replace(_setting(evidence), fold_laws=tuple(laws))
+        setting = replace(_setting(follow_up), fold_laws=tuple(laws))
         running = np.flatnonzero(cases.rul > 0)
 
-        self.knows_partial_ = bool(evidence.sensors_)
+        self.knows_partial_ = bool(follow_up.sensors_)
         if self.knows_partial_:
-            copies, chosen = damaged(fleet, rows[running], evidence.sensors_, evidence.life_, rng)
+            copies, chosen = damaged(fleet, rows[running], follow_up.sensors_, follow_up.life_, rng)
             assert copies.age_unknown is not None
-            x, age = self._partial_inputs(copies, copies.last_rows, copies.age_unknown, evidence)
+            x, age = self._partial_inputs(copies, copies.last_rows, copies.age_unknown, follow_up)
             holed = replace(cases.take(running[chosen]), x=x, age=age)
             self.partial.fit(holed, outcomes(running[chosen]), None, setting, seed)
 
         def cdf() -> Array:
-            return _on_grid(network(rows[running]), evidence)
+            return _on_grid(network(rows[running]), follow_up)
 
         self.whole.fit(cases, outcomes(running), cdf, setting, seed)
         self.judges_newness_ = fleet.age_unknown is not None and bool(fleet.age_unknown.any())
@@ -122,22 +122,22 @@ class Blend(Fitted):
         network: Distribution,
         fleet: Fleet,
         rows: Array,
-        evidence: Evidence,
+        follow_up: FollowUp,
         fold: Array | None = None,
     ) -> SurvivalCurve:
         """`network` is its forecast at `rows`. With `fold` (U,), training units are out of fold."""
-        setting, ageless = _setting(evidence), self.looks_used(fleet, rows)
-        incomplete = ageless | evidence.starts_late(fleet, rows)
-        incomplete |= evidence.has_gaps(fleet, rows).any(axis=1)
+        setting, ageless = _setting(follow_up), self.looks_used(fleet, rows)
+        incomplete = ageless | follow_up.starts_late(fleet, rows)
+        incomplete |= follow_up.has_gaps(fleet, rows).any(axis=1)
         incomplete &= self.knows_partial_
-        hazard = _on_grid(network, evidence)
+        hazard = _on_grid(network, follow_up)
 
         def fill(chunk: Array) -> None:
             for partial in np.unique(incomplete[chunk]):
                 some = chunk[incomplete[chunk] == partial]
                 at = rows[some]
                 if partial:
-                    x, age = self._partial_inputs(fleet, at, ageless[some], evidence)
+                    x, age = self._partial_inputs(fleet, at, ageless[some], follow_up)
                 else:
                     x, age = self.trends.at(fleet, at), fleet.time[at]
                 folds = None if fold is None else fold[fleet.unit_of_row[at]]
@@ -172,12 +172,12 @@ class Blend(Fitted):
         return figures
 
     def _cases(
-        self, fleet: Fleet, rows: Array, weight: Array, fold: Array, evidence: Evidence, cap: float
+        self, fleet: Fleet, rows: Array, weight: Array, fold: Array, follow_up: FollowUp, cap: float
     ) -> Cases:
         unit, age, rul = fleet.unit_of_row[rows], fleet.time[rows], fleet.rul[rows]
         exact, rul = fleet.failed[unit] & (rul < cap), np.minimum(rul, cap)
         beyond = SurvivalCurve(
-            evidence.times, evidence.law.hazard(age + rul, evidence.times), np.inf
+            follow_up.times, follow_up.law.hazard(age + rul, follow_up.times), np.inf
         )
         # Up to a little past the records: further out, the life law would outweigh the labels.
         more = beyond.area(np.maximum(1.2 * min((fleet.end - fleet.entry).max(), cap) - rul, 0))
@@ -185,26 +185,26 @@ class Blend(Fitted):
         return Cases(x, age, rul, exact, rul + more * ~exact, weight, unit, fold[unit])
 
     def _partial_inputs(
-        self, fleet: Fleet, rows: Array, ageless: Array, evidence: Evidence
+        self, fleet: Fleet, rows: Array, ageless: Array, follow_up: FollowUp
     ) -> tuple[Array, Array]:
         """`Trends` and what is missing; and the age, or a typical one where it is unknown."""
         since = fleet.time[rows] - fleet.entry[fleet.unit_of_row[rows]]
         age = np.where(ageless, self.usual_age_ + since / 2, fleet.time[rows])
-        gaps = recent_gaps(fleet, evidence.sensors_, rows)
-        spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / evidence.life_
+        gaps = recent_gaps(fleet, follow_up.sensors_, rows)
+        spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / follow_up.life_
         x = self.trends.at(fleet, rows)
         x[:, -2:] = self.trends.of_age(age)
         return np.column_stack([x, np.sqrt(spans.clip(0)), ageless]).astype(np.float32), age
 
 
-def _setting(evidence: Evidence) -> Setting:
-    return Setting(evidence.times, evidence.law, evidence.life_)
+def _setting(follow_up: FollowUp) -> Setting:
+    return Setting(follow_up.times, follow_up.law, follow_up.life_)
 
 
-def _on_grid(network: Distribution, evidence: Evidence) -> Array:
+def _on_grid(network: Distribution, follow_up: FollowUp) -> Array:
     """(N, K) the distribution function."""
-    hazard = SurvivalCurve.of(network, evidence.times).hazard.astype(np.float32)
-    if evidence.reach_ is not None:
+    hazard = SurvivalCurve.of(network, follow_up.times).hazard.astype(np.float32)
+    if follow_up.length_ is not None:
         # Fitted mostly to bounds, a Gaussian is wide and spills below 0. But a unit that is asked
         # about is running, unless the network thinks it likelier than not that it has just failed.
         hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))
@@ -236,7 +236,7 @@ class ReleasedBlend(Model):
             return self.network.stages(Query(fleet, rows, fold))[1]
 
         self.blend.fit(
-            fleet, fold, context.features, network, context.evidence, context.cap, context.seed
+            fleet, fold, context.features, network, context.follow_up, context.cap, context.seed
         )
 
     cross_fit = fit
@@ -247,8 +247,8 @@ class ReleasedBlend(Model):
     def stages(self, query: Query) -> tuple[Forecast, Forecast]:
         raw, own = self.network.stages(query)
         assert isinstance(own, Distribution)
-        evidence = self.context.evidence
-        return raw, self.blend.forecast(own, query.fleet, query.rows, evidence, query.fold)
+        follow_up = self.context.follow_up
+        return raw, self.blend.forecast(own, query.fleet, query.rows, follow_up, query.fold)
 
     def figures(self) -> dict[str, float]:
         own = {f"blend/{name}": value for name, value in self.blend.figures().items()}

@@ -14,6 +14,7 @@ _TABLE = {f"rul_exp.{old}": f"rul_exp.{new}" for old, new in names.MOVED.items()
 MOVED = {old: new for old, new in _TABLE.items() if ":" not in old}
 # The modules that have lost a name, and the packages that have lost a module.
 _CHANGED = {old.partition(":")[0] if ":" in old else old.rpartition(".")[0] for old in _TABLE}
+_CHANGED |= {package.rpartition(".")[0] for package in _CHANGED} - {""}
 
 
 class Moved(MetaPathFinder, Loader):
@@ -56,7 +57,7 @@ def add_old_names(module: ModuleType) -> None:
         if new := _TABLE.get(f"{module.__name__}:{name}"):
             path, _, attribute = new.partition(":")
             return getattr(import_module(path), attribute)
-        if (path := f"{module.__name__}.{name}") in MOVED:
+        if (path := f"{module.__name__}.{name}") in MOVED or path in _CHANGED:
             return import_module(path)
         if own:
             return own(name)

@@ -21,6 +21,10 @@ def upgraded(description: dict[str, Any], state: State) -> State:
             key = f"{network}/{key}"
         elif part == "blend":
             key = f"model/{key}"
+        elif part == "evidence":
+            key = key.replace("evidence/", "follow_up/").replace("reach_", "length_")
+        elif part == "norms":
+            key = key.replace("norms/", "baseline/")
         moved[key] = value
     return moved
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rul_exp._compat.blend import ReleasedBlend
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.models import Context, Query
 from rul_exp.models.blend import Blend
 from rul_exp.models.neural import NetworkModel
@@ -14,9 +15,14 @@ from rul_exp.models.neural import NetworkModel
 T = TypeVar("T")
 FIELDS = (
     "recipe schema life n_inputs features members uncertainty calibrator novelty seed device "
-    "evidence blend norms costs metrics"
+    "follow_up blend baseline costs metrics"
 ).split()
-OF_CONTEXT = ("schema", "life", "features", "seed", "device", "evidence")
+OF_CONTEXT = ("schema", "life", "features", "seed", "device", "follow_up")
+RENAMED = {"evidence": "follow_up", "norms": "baseline"}
+
+
+def _renamed(name: str) -> Any:
+    return property(lambda self: getattr(self, name), lambda self, new: setattr(self, name, new))
 
 
 def _of_network(name: str) -> Any:
@@ -31,6 +37,7 @@ class ReleasedPredictor:
     members, uncertainty = _of_network("members"), _of_network("uncertainty")
     calibrator, n_inputs = _of_network("calibrator"), _of_network("n_inputs_")
     pool = _of_network("pool")
+    evidence, norms = _renamed("follow_up"), _renamed("baseline")
 
     @property
     def _network(self) -> NetworkModel:
@@ -85,8 +92,11 @@ class ReleasedPredictor:
         return _planning().caveats_of(self, fleet, rows, forecast, question, novel)
 
 
+FollowUp.reach_ = _renamed("length_")  # type: ignore[attr-defined]
+
+
 def _planning() -> Any:
-    from rul_exp.answering import outlook
+    from rul_exp.planning import outlook
 
     return outlook
 
@@ -98,6 +108,8 @@ def takes_released_arguments(cls: type[T]) -> type[T]:
     @wraps(init)
     def either(self: Any, *args: Any, **given: Any) -> None:
         own = cls.__dataclass_fields__.keys()  # type: ignore[attr-defined]
+        renamed = {new: given.pop(old) for old, new in RENAMED.items() if old in given}
+        given |= renamed
         if len(args) <= len(own) and given.keys() <= own:
             init(self, *args, **given)
             return
@@ -119,7 +131,7 @@ def takes_released_arguments(cls: type[T]) -> type[T]:
         elif blend:
             model = ReleasedBlend(blend, model)
         model.context = context
-        rest = given.get("norms"), given.get("costs"), given.get("metrics", {})
+        rest = given.get("baseline"), given.get("costs"), given.get("metrics", {})
         init(self, given["recipe"], model, given["novelty"], *rest)
 
     cls.__init__ = either  # type: ignore[method-assign]

@@ -80,7 +80,7 @@ def fetch_published(name: str, source: Path | None, mirrors: list[str] | None) -
 
 def data_options(overrides: list[str]) -> dict[str, Any]:
     """`data.key=value` overrides, in Hydra's grammar as for a run."""
-    from rul_exp.runner.sections import parsed
+    from rul_exp.runner.overrides import parsed
 
     return {key.removeprefix("data."): value for key, value in map(parsed, overrides)}
 

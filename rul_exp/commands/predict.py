@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import rul_exp
-from rul_exp.answering.words import percentage
 from rul_exp.atomic import check_writable, is_standard_output
 from rul_exp.errors import UsageError
 from rul_exp.inputs import protect, real, user_path
 from rul_exp.runner.console import collecting_warnings, visible
+from rul_exp.words import percentage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,12 +42,12 @@ def main(args: list[str]) -> None:
     protect(chosen.file)
     _check_outputs(outputs)
 
-    from rul_exp.answering.advice import Question
-    from rul_exp.answering.outlook import lifetime_risk, outlook
+    from rul_exp.planning.advice import Question
+    from rul_exp.planning.outlook import lifetime_risk, outlook
     from rul_exp.reporting.csv import write_table
-    from rul_exp.runner.sections import sections
+    from rul_exp.runner.overrides import by_section
 
-    options = sections(chosen.overrides, "data", "maintenance")
+    options = by_section(chosen.overrides, "data", "maintenance")
     predictor = rul_exp.load(chosen.run)
     schema, costs = predictor.schema, predictor.costs_with(options["maintenance"])
     question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row, costs)
@@ -60,7 +60,7 @@ def main(args: list[str]) -> None:
     if chosen.out:
         write_table(table, chosen.out)
     if chosen.page:
-        from rul_exp.answering.page.page import write_fleet_page
+        from rul_exp.planning.page.page import write_fleet_page
 
         if question.every_row:
             answer = outlook(predictor, fleet, replace(question, every_row=False))

@@ -14,8 +14,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rul_exp.clerk import Clerk, clerk_if
 from rul_exp.errors import Interrupted, UsageError
+from rul_exp.logging_process import LoggingProcess, logging_process_if
 from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.record import relative
 from rul_exp.runner.arguments import escaped, for_hydra
@@ -31,12 +31,12 @@ log = logging.getLogger(__name__)
 def task(config: DictConfig) -> float:
     # A sweep pays for its imports once, and its jobs may already fill the cores.
     single = HydraConfig.get().mode != RunMode.MULTIRUN
-    with clerk_if(single and config.get("threads") != 1) as clerk:
-        clerk.prepare(import_store)
-        return _run_job(config, clerk)
+    with logging_process_if(single and config.get("threads") != 1) as logging_process:
+        logging_process.prepare(import_store)
+        return _run_job(config, logging_process)
 
 
-def _run_job(config: DictConfig, clerk: Clerk) -> float:
+def _run_job(config: DictConfig, logging_process: LoggingProcess) -> float:
     from rul_exp.runner.job import Job
 
     runtime = HydraConfig.get()
@@ -46,7 +46,7 @@ def _run_job(config: DictConfig, clerk: Clerk) -> float:
     extra = [s.path for s in runtime.runtime.config_sources if s.provider == "command-line"]
     args = [*(f"--config-dir={path}" for path in extra), *map(escaped, runtime.overrides.task)]
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    job = Job(plain, choices, args, folder, sweep, clerk)
+    job = Job(plain, choices, args, folder, sweep, logging_process)
     worst = worst_value(runtime.sweeper) if sweep else None
     if worst is None:
         return job.run()

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.answering.norms import columns_by_name
-from rul_exp.answering.predictor import Predictor
-from rul_exp.answering.what_if import altered
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.evaluation.censored import p_failure
 from rul_exp.forecast import Forecast
+from rul_exp.planning.what_if import altered
+from rul_exp.prediction.baseline import columns_by_name
+from rul_exp.prediction.predictor import Predictor
 
 # Over all the altered copies: the readings that they hold, and the rows that are forecast.
 MOST_READINGS, MOST_FORECASTS = 4_500_000, 6000
@@ -25,10 +25,10 @@ def rank_channels(predictor: Predictor, fleet: Fleet, fold: Array | None) -> pd.
     anyway is no channel's credit. Nothing is refitted. A sample of the units is used, in which the
     failed ones are frequent and weigh less. With `fold` (U,), they are forecast out of fold.
     """
-    norms = predictor.norms
-    if norms is None or not norms.channels_:
+    baseline = predictor.baseline
+    if baseline is None or not baseline.channels_:
         return None
-    columns = columns_by_name(norms.channels_, predictor.schema)
+    columns = columns_by_name(baseline.channels_, predictor.schema)
     units, stand_for = _sample(fleet, len(columns))
     some, folds = fleet.select(units), None if fold is None else fold[units]
     forecasts = MOST_FORECASTS / max(predictor.recipe.make_uncertainty().samples / 10, 1)
@@ -57,8 +57,11 @@ def rank_channels(predictor: Predictor, fleet: Fleet, fold: Array | None) -> pd.
     # The first group is empty: the units as they are.
     groups = [[], *columns.values()]
     p = np.empty((len(groups), len(units), per_unit, len(outcomes.horizons)))
-    typical, wanted = norms.typical(some, predictor.features), np.ones(p.shape[1::-1], dtype=bool)
-    for copies, unit, group in altered(some, norms.channels_, typical, groups, wanted):
+    typical, wanted = (
+        baseline.typical(some, predictor.features),
+        np.ones(p.shape[1::-1], dtype=bool),
+    )
+    for copies, unit, group in altered(some, baseline.channels_, typical, groups, wanted):
         p[group, unit] = risks(copies, unit)
     whole, *without = (losses(each) for each in p)
     if not whole.sum() > 0:

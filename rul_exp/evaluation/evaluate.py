@@ -6,9 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.outlook import replace_within, warnings
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.standstill import before_failures
 from rul_exp.data.table.notes import some
@@ -22,6 +19,9 @@ from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
 from rul_exp.forecast import Distribution
+from rul_exp.planning.outlook import replace_within, warnings
+from rul_exp.prediction.following import USUAL_RISK
+from rul_exp.prediction.predictor import Predictor
 from rul_exp.survival import kaplan_meier
 
 log = logging.getLogger(__name__)
@@ -100,7 +100,10 @@ def add_other_fleets(
 
 def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
     """For a saved model and another table, all of whose units are test units."""
-    if predictor.norms and (known := predictor.norms.trained_on(fleet, predictor.features)).any():
+    if (
+        predictor.baseline
+        and (known := predictor.baseline.trained_on(fleet, predictor.features)).any()
+    ):
         log.warning(
             "The model was trained on %d of these %d units (%s), so the figures are too good. "
             "Leave those out.",
@@ -108,7 +111,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
             len(fleet),
             some(fleet.units[known]),
         )
-    if predictor.evidence is None:
+    if predictor.follow_up is None:
         log.warning(
             "This model was saved by rul-exp 0.1, and keeps nothing of its training fleet. So "
             "there is no skill, no ranking of channels and no least_cost policy, and units that it "
@@ -117,7 +120,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
     for warning in warnings(predictor, [0.9]):
         log.warning(warning)
     result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
-    _warn_of_bias(result, predictor.norms.withdrawals if predictor.norms else [])
+    _warn_of_bias(result, predictor.baseline.withdrawals if predictor.baseline else [])
     result.metrics["channels/read"] = len(predictor.features.channels_)
     _add_bands(result, fleet, predictor.life.cap)
     _follow(result, "test", predictor, result.test, result.test, costs, fleet)
@@ -126,9 +129,9 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
 
 
 def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
-    fleet, evidence = dataset.test, predictor.evidence
+    fleet, follow_up = dataset.test, predictor.follow_up
     reference, features = (
-        Reference.saved(evidence, predictor.norms) if evidence else None,
+        Reference.saved(follow_up, predictor.baseline) if follow_up else None,
         predictor.features.transform(fleet),
     )
 
@@ -247,7 +250,7 @@ def _replay(
     if isinstance(followed.forecast, Distribution):
         within = np.maximum(followed.forecast.quantile(USUAL_RISK), costs.lead_time)
         scored = replace(scored, acted=scored.with_plans(within, costs.lead_time).planned)
-        if predictor.norms:
+        if predictor.baseline:
             within = replace_within(predictor, followed.forecast, costs)
             scored = scored.with_plans(within, costs.lead_time)
     if followed is held_out:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.answering.advice import forecast_table
 from rul_exp.data import Fleet, Labels
 from rul_exp.evaluation.censored import SurvivalScores, scored_rows
 from rul_exp.evaluation.coverage import coverage
@@ -15,6 +14,7 @@ from rul_exp.evaluation.metrics import Metrics, confidence_intervals, summarise
 from rul_exp.evaluation.reference import Reference
 from rul_exp.evaluation.scores import score_rows
 from rul_exp.forecast import Distribution, Forecast
+from rul_exp.planning.advice import forecast_table
 
 
 @dataclass

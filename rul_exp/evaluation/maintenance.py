@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.answering.costs import Costs
 from rul_exp.data import Fleet
 from rul_exp.forecast import Forecast
+from rul_exp.prediction.costs import Costs
 
 # Settings tried for each policy. Finer ones differ by less than the noise of a replay.
 THRESHOLDS = 200

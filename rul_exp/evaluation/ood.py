@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.features import Features
+from rul_exp.prediction.predictor import Predictor
 
 # Enough for an AUROC, whose error comes from the units. t-SNE gets fewer, since it is slow.
 MOST_ROWS = 10_000

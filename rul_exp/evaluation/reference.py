@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.norms import Norms
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.labels import by_age
 from rul_exp.forecast import LifeLaw
+from rul_exp.prediction.baseline import Baseline
 from rul_exp.survival import Steps, WeibullFit
 
 # Rows of like age are pooled in at most this many groups, each of at least that many rows.
@@ -33,10 +33,12 @@ class Reference:
         return cls([by_age(fleet) for fleet in fleets], which, weibulls, laws)
 
     @classmethod
-    def saved(cls, evidence: Evidence, norms: Norms | None) -> "Reference":
+    def saved(cls, follow_up: FollowUp, baseline: Baseline | None) -> "Reference":
         """A model of format 2 has no Weibull fit, and its life law stands in."""
-        weibull = WeibullFit(**norms.weibull_) if norms and norms.weibull_ else evidence.law
-        return cls([evidence.by_age], None, [weibull], [evidence.law])
+        weibull = (
+            WeibullFit(**baseline.weibull_) if baseline and baseline.weibull_ else follow_up.law
+        )
+        return cls([follow_up.by_age], None, [weibull], [follow_up.law])
 
     def p_failure(self, unit: Array, age: Array, horizons: Array) -> Array:
         """(n, H) by the Kaplan-Meier curves."""

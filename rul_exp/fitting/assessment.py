@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rul_exp.answering.predictor import Predictor
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.ood import Probe
 from rul_exp.evaluation.reference import Reference
 from rul_exp.forecast import Distribution
+from rul_exp.prediction.predictor import Predictor
 
 if TYPE_CHECKING:
     from rul_exp.fitting.experiment import Experiment
@@ -31,9 +31,9 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         # Not the test units: people choose their channels by this.
         fold = val.reference.which if val.reference else None
         result.channels = rank_channels(predictor, val.fleet, fold)
-        if predictor.norms and predictor.evidence and isinstance(val.forecast, Distribution):
-            times, lead_time = predictor.evidence.times, experiment.plan.costs.lead_time
-            predictor.norms.following.fit(val.fleet, val.forecast, times, lead_time)
+        if predictor.baseline and predictor.follow_up and isinstance(val.forecast, Distribution):
+            times, lead_time = predictor.follow_up.times, experiment.plan.costs.lead_time
+            predictor.baseline.following.fit(val.fleet, val.forecast, times, lead_time)
     return result
 
 

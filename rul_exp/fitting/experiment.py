@@ -9,9 +9,6 @@ import numpy as np
 from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 
-from rul_exp.answering.costs import Costs
-from rul_exp.answering.norms import Norms
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.errors import UsageError
@@ -24,6 +21,9 @@ from rul_exp.fitting.soundness import check_data, check_parts
 from rul_exp.losses import LifeScale
 from rul_exp.models import Context, Training
 from rul_exp.models.split import Split
+from rul_exp.prediction.baseline import Baseline
+from rul_exp.prediction.costs import Costs
+from rul_exp.prediction.predictor import Predictor
 from rul_exp.training.session import Curve, EpochLogger, Session
 
 log = logging.getLogger(__name__)
@@ -69,21 +69,21 @@ class Experiment:
         context = Context(
             self.features, dataset.schema, life, plan.seed, device=plan.hardware.device
         )
-        context.evidence.fit(own, self.features.signals, plan.cap)
+        context.follow_up.fit(own, self.features.signals, plan.cap)
         session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
         training = Training(fleet, split, context, session, inputs=inputs)
 
-        model, novelty, norms = plan.recipe.make_model(context), Novelty(), Norms()
+        model, novelty, baseline = plan.recipe.make_model(context), Novelty(), Baseline()
         # These matrices are too small for threads, whose waiting would stall on a busy machine.
         with threadpool_limits(1, "blas"), warnings.catch_warnings():
             (model.cross_fit if split.out_of_fold else model.fit)(training)
             sample = evenly(rows, MOST_NOVELTY_ROWS)
             novelty.fit(inputs[sample], fleet.unit_of_row[sample])
-        norms.fit(own, self.features, dataset.schema, dataset.simulated)
+        baseline.fit(own, self.features, dataset.schema, dataset.simulated)
         for warning in model.warnings(0.9):
             log.warning(warning)
         costs = None if plan.costs == Costs() else plan.costs
-        return Predictor(plan.recipe, model, novelty, norms, costs), training.curves
+        return Predictor(plan.recipe, model, novelty, baseline, costs), training.curves
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         return assess(self, predictor)

@@ -89,7 +89,7 @@ def _importance_sample(
         if power == 1 and effective > DRAWS / 5:
             break
         mean = np.average(z, axis=0, weights=weight)
-        root = np.linalg.cholesky(1.5 * np.cov(z.T, aweights=weight))
+        root = np.linalg.cholesky(1.5 * np.cov(z.T, aweights=weight)).astype(float)
     total = float(logsumexp(log_weight))
     return total - np.log(DRAWS), draws, np.exp(log_weight - total)
 

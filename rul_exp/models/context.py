@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data.schema import Schema
 from rul_exp.features import Features, Trends
 from rul_exp.losses import LifeScale
@@ -19,7 +19,7 @@ class Context:
     schema: Schema = field(default_factory=Schema)
     life: LifeScale = LifeScale()
     seed: int = 0
-    evidence: Evidence = field(default_factory=Evidence)
+    follow_up: FollowUp = field(default_factory=FollowUp)
     #: The inputs of the learners. They are fitted only if a model asks for `Training.sample`.
     trends: Trends = field(default_factory=Trends)
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
@@ -31,4 +31,4 @@ class Context:
     @property
     def times(self) -> np.ndarray:
         """(K,) the grid on which unlike forecasts are compared and mixed."""
-        return self.evidence.times
+        return self.follow_up.times

@@ -97,7 +97,7 @@ class Recipe:
 
     def _make_blend(self, context: Context) -> Model:
         blend = self.make_blend()
-        own = vars(self) | {"blend": None, "members": {}}
+        own: dict[str, Any] = vars(self) | {"blend": None, "members": {}}
         if isinstance(blend, released.Blend):
             return released.ReleasedBlend(blend, Recipe(**own).make_model(context))
         members = {

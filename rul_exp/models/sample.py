@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.forecast import LifeLaw, SurvivalCurve
@@ -34,9 +34,9 @@ class Sample:
     @classmethod
     def of(cls, fleet: Fleet, fold: Array, context: Context, size: int) -> "Sample":
         """This fits `context.trends`, to the channels and regimes of `context.features`."""
-        evidence, cap, every = context.evidence, context.cap, np.arange(len(fleet.time))
+        follow_up, cap, every = context.follow_up, context.cap, np.arange(len(fleet.time))
         context.trends.fit_like(context.features, fleet)
-        usable = (evidence.last_read(fleet, every) == every) & (
+        usable = (follow_up.last_read(fleet, every) == every) & (
             (fleet.rul > 0) | fleet.failed[fleet.unit_of_row]
         )
         most = int(np.clip(ROWS_PER_UNIT * len(fleet), size, 2 * size))
@@ -46,15 +46,15 @@ class Sample:
 
         unit, age, rul = fleet.unit_of_row[rows], fleet.time[rows], fleet.rul[rows]
         exact, rul = fleet.failed[unit] & (rul < cap), np.minimum(rul, cap)
-        times, longest = evidence.times, min((fleet.end - fleet.entry).max(), cap)
-        beyond = SurvivalCurve(times, evidence.law.cumulative_hazard(age + rul, times), np.inf)
+        times, longest = follow_up.times, min((fleet.end - fleet.entry).max(), cap)
+        beyond = SurvivalCurve(times, follow_up.law.cumulative_hazard(age + rul, times), np.inf)
         expected = rul + ~exact * beyond.area(np.maximum(LONGEST_IMPUTED * longest - rul, 0))
         x = context.trends.at(fleet, rows)
         cases = Cases(x, age, rul, exact, expected, weight, unit, fold[unit])
 
         kept = [fold != k for k in np.unique(fold)]
         laws = [LifeLaw.fit(fleet.entry[u], fleet.end[u], fleet.failed[u]) for u in kept]
-        setting = replace(setting_of(evidence), fold_laws=tuple(laws))
+        setting = replace(setting_of(follow_up), fold_laws=tuple(laws))
         return cls(fleet, fold, rows, cases, setting, cap)
 
     @property
@@ -89,5 +89,5 @@ class Sample:
         self.cases = replace(cases, expected=np.where(np.isnan(expected), cases.expected, expected))
 
 
-def setting_of(evidence: Evidence) -> Setting:
-    return Setting(evidence.times, evidence.law, evidence.life_)
+def setting_of(follow_up: FollowUp) -> Setting:
+    return Setting(follow_up.times, follow_up.law, follow_up.life_)

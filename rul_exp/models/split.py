@@ -40,7 +40,7 @@ class Split:
         if uncertainty.out_of_fold:
             fractions = [0, 0]
         least = max(uncertainty.members if uncertainty.out_of_fold else 0, 3)
-        fleet = divisible(fleet, least + np.count_nonzero(fractions), "validation")
+        fleet = divisible(fleet, least + int(np.count_nonzero(fractions)), "validation")
         # Machines are divided, so that the lives of one stay together. The stream is another than
         # the one that drew the test units.
         order = shuffled_machines(fleet, plan.split_seed + 2**32)

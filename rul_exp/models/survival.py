@@ -54,7 +54,7 @@ class SurvivalModel(Model):
 
     def _cumulative_hazard(self, query: Query) -> Array:
         x, age = query.trends(self.context.trends), query.age
-        setting = setting_of(self.context.evidence)
+        setting = setting_of(self.context.follow_up)
         learners = [self.learner] if query.fold is None else self.learners
         return cumulative_hazard_of(learners, query.fold_of_row, x, age, setting)
 

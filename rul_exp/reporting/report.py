@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from rul_exp.answering.verdicts import interval_verdict, verdict
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
+from rul_exp.planning.verdicts import interval_verdict, verdict
 from rul_exp.record import Record, relative
 from rul_exp.reporting.page import number, write_page
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from rul_exp.answering.advice import Question
-from rul_exp.answering.outlook import caveats_of
-from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import write_json
-from rul_exp.clerk import Clerk
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
 from rul_exp.fitting.experiment import Experiment
+from rul_exp.logging_process import LoggingProcess
+from rul_exp.planning.advice import Question
+from rul_exp.planning.outlook import caveats_of
+from rul_exp.prediction.predictor import Predictor
 from rul_exp.record import Record
 from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.report import write_report
@@ -27,7 +27,7 @@ def write_results(
     result: Evaluation,
     curves: dict[str, Curve],
     notes: list[str],
-    clerk: Clerk | None = None,
+    logging_process: LoggingProcess | None = None,
 ) -> None:
     """`experiment` is None for a saved model that was scored on another table."""
     scores, table = result.test.scores, result.test.table()
@@ -47,7 +47,15 @@ def write_results(
     }
     write_json(folder / "details.json", details)
     write_json(folder / "metrics.json", result.metrics)
-    plots = _draw(folder / "plots", experiment, predictor, result, table, curves, clerk or Clerk())
+    plots = _draw(
+        folder / "plots",
+        experiment,
+        predictor,
+        result,
+        table,
+        curves,
+        logging_process or LoggingProcess(),
+    )
     write_report(folder / "report.html", record, result, notes, plots)
 
 
@@ -58,9 +66,9 @@ def _draw(
     result: Evaluation,
     table: pd.DataFrame,
     curves: dict[str, Curve],
-    clerk: Clerk,
+    logging_process: LoggingProcess,
 ) -> list[Path]:
-    """A plot that does not apply to this run writes no file. The clerk draws about half."""
+    """A plot that does not apply to this run writes no file. The other process draws half."""
     from rul_exp.reporting import forecast_plots, study_plots
 
     unit, paths = predictor.schema.time_unit, []
@@ -71,7 +79,7 @@ def _draw(
         return paths[-1]
 
     def hand_over(plot: Callable[..., None], name: str, frame: pd.DataFrame) -> None:
-        handed_over.append(clerk.start(plot, at(name), frame, unit))
+        handed_over.append(logging_process.start(plot, at(name), frame, unit))
 
     every_row = table if result.every_row is result.test else result.every_row.table()
     hand_over(forecast_plots.trajectories, "trajectories", every_row)

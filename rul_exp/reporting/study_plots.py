@@ -5,8 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.evaluation.ood import Probe
@@ -14,6 +12,8 @@ from rul_exp.models.neural import NetworkModel
 from rul_exp.networks import CaeLstm
 from rul_exp.networks.cae import STRETCH
 from rul_exp.networks.windows import Windows
+from rul_exp.prediction.following import USUAL_RISK
+from rul_exp.prediction.predictor import Predictor
 from rul_exp.reporting.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, figure
 from rul_exp.training.session import Curve
 

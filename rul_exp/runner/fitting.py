@@ -12,8 +12,6 @@ import torch
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from rul_exp.answering.predictor import Predictor
-from rul_exp.answering.storage import save_predictor
 from rul_exp.composition import composed
 from rul_exp.data.table import Table
 from rul_exp.errors import UsageError
@@ -22,14 +20,16 @@ from rul_exp.fitting.plan import Plan
 from rul_exp.inputs import protecting
 from rul_exp.options import names_a_model
 from rul_exp.parts import described
+from rul_exp.prediction.predictor import Predictor
+from rul_exp.prediction.storage import save_predictor
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.arguments import for_hydra
 from rul_exp.runner.description import describe, fingerprint, new_record
-from rul_exp.runner.guest import as_guest
-from rul_exp.runner.keeping import keeping, results_folder
+from rul_exp.runner.isolation import isolated
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.notes import noting_warnings
 from rul_exp.runner.own_model import preset_of, spec_of
+from rul_exp.runner.without_hydra import recorded_run, results_folder
 
 
 @protecting()
@@ -58,12 +58,12 @@ def fit(
     record.origin = "fit"
     plan = Plan.from_config(config | {"data": config["data"] | data | {"path": frame}}, args)
     folder = results_folder(out, track)
-    with as_guest(), noting_warnings() as notes, tempfile.TemporaryDirectory() as checkpoints:
+    with isolated(), noting_warnings() as notes, tempfile.TemporaryDirectory() as checkpoints:
         torch.set_num_threads(plan.threads or torch.get_num_threads())
         experiment = Experiment.prepare(plan)
         record.protocol = describe(experiment)
         record.fingerprint = fingerprint(record.decisive_params(), experiment)
-        with keeping(folder, record, track, clocks):
+        with recorded_run(folder, record, track, clocks):
             predictor, curves = experiment.fit(Path(checkpoints))
             result = experiment.evaluate(predictor)
             if folder:

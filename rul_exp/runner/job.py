@@ -13,14 +13,14 @@ from typing import Any
 
 import torch
 
-from rul_exp.answering.storage import save_predictor
-from rul_exp.clerk import Clerk
 from rul_exp.errors import Diverged, Unsound, UsageError, suggest
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.plan import Plan
 from rul_exp.inputs import protecting
 from rul_exp.interrupts import uninterrupted
+from rul_exp.logging_process import LoggingProcess
 from rul_exp.parts import checked
+from rul_exp.prediction.storage import save_predictor
 from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
 from rul_exp.reporting.results import write_results
@@ -50,9 +50,9 @@ class Job:
         args: list[str],
         folder: Path,
         sweep: Sweep | None,
-        clerk: Clerk | None = None,
+        logging_process: LoggingProcess | None = None,
     ) -> None:
-        self.clerk = clerk or Clerk()
+        self.logging_process = logging_process or LoggingProcess()
         self.config, self.choices, self.folder, self.sweep = config, choices, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
         self.swept = sweep.swept(args) if sweep else {}
@@ -111,7 +111,7 @@ class Job:
         if checked("skip_finished", self.config["skip_finished"], bool):
             here = self.folder if earlier and not resuming else None
             identity = record.experiment, record.fingerprint
-            if done := here or self.clerk.do(in_store, Store.finished_folder, *identity):
+            if done := here or self.logging_process.do(in_store, Store.finished_folder, *identity):
                 log.info("%s is finished already, in %s", record.name, done)
                 return done
         if earlier and resuming:
@@ -161,11 +161,11 @@ class Job:
     def _open(self) -> Run:
         if self.sweep:
             self.record.parent_id = self.sweep.parent(Store(), self.record.experiment)
-        run = self.clerk.do(in_store, Store.open_run, self.record, self.folder)
+        run = self.logging_process.do(in_store, Store.open_run, self.record, self.folder)
         self.record.run_id = run.run_id
-        self.clerk.prepare(import_models)
-        self.clerk.prepare(prepare_to_draw)
-        return replace(run, clerk=self.clerk)
+        self.logging_process.prepare(import_models)
+        self.logging_process.prepare(prepare_to_draw)
+        return replace(run, logging_process=self.logging_process)
 
     def _train(self, experiment: Experiment, run: Run, notes: list[str]) -> None:
         protocol = self.record.protocol
@@ -176,7 +176,14 @@ class Job:
         # Again, now with its replay of act_by. The first copy outlives a failure in scoring.
         save_predictor(predictor, self.folder / "model")
         write_results(
-            self.folder, self.record, experiment, predictor, evaluation, curves, notes, self.clerk
+            self.folder,
+            self.record,
+            experiment,
+            predictor,
+            evaluation,
+            curves,
+            notes,
+            self.logging_process,
         )
         # The results are whole on disk, whatever happens to the store from here on.
         self._save("FINISHED")

@@ -9,19 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from rul_exp.answering.costs import Costs
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import evaluate_on
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.inputs import protecting
+from rul_exp.prediction.costs import Costs
+from rul_exp.prediction.predictor import Predictor
 from rul_exp.record import RECORD, Record
 from rul_exp.reporting.results import write_results
 from rul_exp.runner.description import new_record
-from rul_exp.runner.keeping import keeping, results_folder
 from rul_exp.runner.notes import noting_warnings
-from rul_exp.runner.sections import sections
+from rul_exp.runner.overrides import by_section
+from rul_exp.runner.without_hydra import recorded_run, results_folder
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def score(
 ) -> Scored:
     """`model` names the predictor, and `trained` is the record of its run, if it has one."""
     clocks = time.monotonic(), time.process_time()
-    options = sections(overrides, "data", "maintenance", "tracking")
+    options = by_section(overrides, "data", "maintenance", "tracking")
     costs = predictor.costs_with(options["maintenance"]) or predictor.costs or Costs()
     if not isinstance(table, Path | pd.DataFrame):
         raise UsageError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
@@ -67,7 +67,7 @@ def score(
         record = new_record(config | {"seed": predictor.seed}, {}, list(overrides))
         record.protocol = _protocol(predictor, fleet) | {"model_run_id": trained and trained.run_id}
         record.origin = "evaluate"
-        with keeping(folder, record, track, clocks):
+        with recorded_run(folder, record, track, clocks):
             result = evaluate_on(predictor, fleet, costs)
             if folder:
                 write_results(folder, record, None, predictor, result, {}, notes)

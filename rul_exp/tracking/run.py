@@ -13,8 +13,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rul_exp.clerk import Clerk
 from rul_exp.interrupts import uninterrupted
+from rul_exp.logging_process import LoggingProcess
 from rul_exp.record import RECORD, RESULTS, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.passwords import masked
@@ -34,7 +34,7 @@ class Run:
     uri: str
     run_id: str
     online: bool = True
-    clerk: Clerk = field(default_factory=Clerk)
+    logging_process: LoggingProcess = field(default_factory=LoggingProcess)
 
     def log_epoch(self, curve: str, epoch: int, figures: dict[str, float]) -> None:
         if self.online:
@@ -54,7 +54,7 @@ class Run:
         self._attempt(self._end, status, masked("".join(traceback.format_exception(error))))
 
     def _attempt(self, work: Callable[..., None], *args: Any) -> None:
-        failure = self.clerk.do(_failure_of, work, *args)
+        failure = self.logging_process.do(_failure_of, work, *args)
         self.online = failure is None
         if failure:
             log.warning("Could not log to MLflow at %s: %s", masked(self.uri), failure)
@@ -98,7 +98,7 @@ class Run:
         with _active(self.uri, self.run_id), warnings.catch_warnings(action="ignore"):
             mlflow.pyfunc.log_model(
                 name="model",
-                python_model=str(package / "answering" / "pyfunc.py"),
+                python_model=str(package / "planning" / "pyfunc.py"),
                 artifacts={"predictor": model.resolve().as_uri()},
                 # The package is on no index, so its code travels with the model.
                 code_paths=[str(package)],

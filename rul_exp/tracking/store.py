@@ -221,7 +221,7 @@ class Store:
 
 
 def in_store(method: Callable[..., T], *args: Any) -> T:
-    """Call a method of a newly opened Store, as a Clerk's process must."""
+    """Call a method of a newly opened Store, as a LoggingProcess's process must."""
     return method(Store(), *args)
 
 

@@ -34,7 +34,7 @@ def train(task: Task, session: Session) -> Curve:
         for name in ("pytorch_lightning", "lightning_fabric"):
             logging.getLogger(name).setLevel(logging.WARNING)
         logging.getLogger("pytorch_lightning.profilers").setLevel(logging.INFO)
-        hardware, learner = session.hardware, Learner(task, session, progress)
+        hardware, module = session.hardware, TrainingModule(task, session, progress)
         with warnings.catch_warnings(), local_ddp(hardware.devices) as strategy:
             warnings.filterwarnings("ignore", module="pytorch_lightning")
             options: dict[str, Any] = {
@@ -59,8 +59,8 @@ def train(task: Task, session: Session) -> Curve:
                 if not hardware.extra:
                     raise
                 raise UsageError(f"Lightning refuses trainer={hardware.extra}: {error}") from None
-            with threads_for(task, learner.batches.size * task.windows.length):
-                trainer.fit(learner)
+            with threads_for(task, module.batches.size * task.windows.length):
+                trainer.fit(module)
         progress = Progress.read(session.checkpoint)
     task.cpu().load_state_dict(progress.kept)
     return progress.curve
@@ -79,29 +79,29 @@ def running_mean(mean: Weights, weights: Weights, count: int) -> Weights:
 class Batches:
     """Row numbers (K, B), a whole batch at a time, in an order that only the epoch decides."""
 
-    def __init__(self, learner: "Learner") -> None:
-        self.learner, fit = learner, learner.session.fit
-        longest = max(len(rows) for rows in learner.task.rows)
-        self.size = max(min(fit.batch_size, longest), 2 * learner.session.hardware.devices)
+    def __init__(self, module: "TrainingModule") -> None:
+        self.module, fit = module, module.session.fit
+        longest = max(len(rows) for rows in module.task.rows)
+        self.size = max(min(fit.batch_size, longest), 2 * module.session.hardware.devices)
         self.steps = fit.steps_per_epoch or math.ceil(longest / self.size)
 
     def __len__(self) -> int:
         return self.steps
 
     def __iter__(self) -> Iterator[Tensor]:
-        learner, needed = self.learner, self.steps * self.size
-        rng = np.random.default_rng([learner.session.seed, len(learner.progress.curve)])
+        module, needed = self.module, self.steps * self.size
+        rng = np.random.default_rng([module.session.seed, len(module.progress.curve)])
         orders = []
-        for rows in learner.task.rows:
+        for rows in module.task.rows:
             whole, rest = divmod(needed, len(rows))
             shuffles = [rng.permutation(len(rows)) for _ in range(whole)]
             orders.append(rows[np.concatenate([*shuffles, rng.choice(len(rows), rest, False)])])
         batches = torch.stack(orders).view(len(orders), self.steps, self.size).transpose(0, 1)
         # Processes share each batch, so that DDP changes the speed and not the optimisation.
-        yield from batches[..., learner.global_rank :: learner.trainer.world_size].contiguous()
+        yield from batches[..., module.global_rank :: module.trainer.world_size].contiguous()
 
 
-class Learner(pl.LightningModule):
+class TrainingModule(pl.LightningModule):
     def __init__(self, task: Task, session: Session, progress: Progress) -> None:
         super().__init__()
         self.task, self.session, self.progress = task, session, progress

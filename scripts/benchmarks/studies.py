@@ -12,12 +12,12 @@ from scipy.stats import chi2
 
 from benchmarks.contenders import Question, trained
 from benchmarks.records import read
-from rul_exp.answering.predictor import Predictor
 from rul_exp.data import Fleet
 from rul_exp.data.cmapss import Cmapss
 from rul_exp.data.source import data_folder, hold_out
 from rul_exp.forecast import Distribution
 from rul_exp.models.blend.augmentation import excerpts
+from rul_exp.prediction.predictor import Predictor
 
 
 def fit(train: Fleet, overrides: str) -> Predictor:

@@ -12,8 +12,6 @@ from scipy import stats
 from support import QUICK, ROOT, fit, fit_on, fleet_of, frame_of, prepare
 
 import rul_exp
-from rul_exp.answering.advice import Question
-from rul_exp.answering.storage import save_predictor
 from rul_exp.data.demo import Demo
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.features import Trends
@@ -27,6 +25,8 @@ from rul_exp.learners.trees import Trees
 from rul_exp.models.blend.augmentation import excerpts, without_age
 from rul_exp.models.blend.prior_use import PriorUse
 from rul_exp.models.blend.weights import stack, trust
+from rul_exp.planning.advice import Question
+from rul_exp.prediction.storage import save_predictor
 
 SETTING = Setting(time_grid(8.0), LifeLaw.exponential(1.5), 1.0)
 

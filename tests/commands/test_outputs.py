@@ -23,7 +23,7 @@ from rul_exp.inputs import protect, protecting
 from rul_exp.reporting.csv import write_table
 from rul_exp.runner.arguments import for_hydra
 from rul_exp.runner.job import Job
-from rul_exp.runner.sections import parsed
+from rul_exp.runner.overrides import parsed
 
 SMALL = ["model=age_only", *TINY]
 pytestmark = pytest.mark.xdist_group("outputs")

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import fleet_of
 
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Labels
 from rul_exp.data.labels import watch_of
 from rul_exp.data.outcomes import Outcomes
@@ -41,6 +41,6 @@ def test_a_tie_weighs_as_if_the_survivors_were_seen_a_moment_longer(stops, step)
 
     first = [Outcomes.of(each, fleet.first_rows, 7.9 * step) for each in (tied, untied)]
     assert_allclose(first[0].weight, first[1].weight)
-    evidence = Evidence()
-    evidence.fit(tied, [], np.inf)
-    assert evidence.reach_ == pytest.approx(8 * step)
+    follow_up = FollowUp()
+    follow_up.fit(tied, [], np.inf)
+    assert follow_up.length_ == pytest.approx(8 * step)

@@ -5,13 +5,13 @@ import pytest
 from scipy.special import ndtr
 from support import fleet_of
 
-from rul_exp.answering.verdicts import verdict
 from rul_exp.evaluation.censored import SurvivalScores
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.metrics import prefixed
 from rul_exp.evaluation.reference import Reference
 from rul_exp.forecast import LifeLaw, SurvivalCurve
 from rul_exp.forecast.curve import cumulative_hazard, time_grid
+from rul_exp.planning.verdicts import verdict
 
 TIMES = time_grid(40.0)
 CLAIM = "beats age alone"

@@ -6,7 +6,7 @@ import pytest
 from support import read_json
 
 import rul_exp
-from rul_exp.answering.verdicts import interval_verdict, verdict
+from rul_exp.planning.verdicts import interval_verdict, verdict
 
 
 def records(seed, units, alarm=6.0, stops=(np.inf,)):

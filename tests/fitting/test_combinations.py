@@ -9,12 +9,12 @@ import pytest
 from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
 
 import rul_exp
-from rul_exp.answering.storage import save_predictor
 from rul_exp.data import Dataset, Source
 from rul_exp.errors import Unsound, UsageError
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.fitting.soundness import check_parts
 from rul_exp.options import options
+from rul_exp.prediction.storage import save_predictor
 
 ESTIMATORS = {
     "age_only": ["quantile"],

@@ -17,14 +17,14 @@ from rul_exp.training.session import Progress
 
 LONG = [*TINY_DEMO, "trainer.max_epochs=60", "model=lstm", "model.window=5", "model.dropout=0.1"]
 
-needs_a_clerk = pytest.mark.skipif(
+needs_two_cores = pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs Linux and two cores"
 )
 
 
 @pytest.fixture
 def two_threads(monkeypatch):
-    """With which a single run has a clerk, where there can be one."""
+    """With which a single run has a logging process, where there can be one."""
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
 
@@ -119,8 +119,8 @@ def test_a_run_killed_three_ways_and_resumed_equals_one_left_alone(store, two_th
     assert read_json("run/metrics.json") == resumed == read_json("run/earlier_1/metrics.json")
 
 
-@needs_a_clerk
-def test_a_run_outlives_its_clerk_which_outlives_a_signal_to_their_group(store, two_threads):
+@needs_two_cores
+def test_a_run_outlives_its_logging_process_which_outlives_a_signal(store, two_threads):
     process = start(*LONG, "hydra.run.dir=run", start_new_session=True)
     wait_for(lambda: epochs_done("run/checkpoints/training.pt"), process)
     os.killpg(process.pid, signal.SIGTERM)
@@ -131,8 +131,8 @@ def test_a_run_outlives_its_clerk_which_outlives_a_signal_to_their_group(store, 
     done = epochs_done("run/checkpoints/training.pt")
     process = start("resume", "run")
     wait_for(lambda: epochs_done("run/checkpoints/training.pt") > done, process)
-    (clerk,) = psutil.Process(process.pid).children()
-    clerk.kill()
+    (logging_process,) = psutil.Process(process.pid).children()
+    logging_process.kill()
     assert "has died" in process.communicate()[0] and process.returncode == 0
     (run,) = runs(store)
     assert run.info.status == "FINISHED" and Path("run/plots/trajectories.png").exists()

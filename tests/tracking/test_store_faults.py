@@ -7,7 +7,7 @@ import pytest
 from support import TINY_DEMO, awkward_fleet, fit, free_port, prepare
 
 from rul_exp import UsageError
-from rul_exp.answering.storage import save_predictor
+from rul_exp.prediction.storage import save_predictor
 from rul_exp.record import Record
 from rul_exp.runner.console import collecting_warnings
 from rul_exp.tracking import Run, Store

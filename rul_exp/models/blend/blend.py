@@ -115,7 +115,7 @@ class Blend(Model):
                     n: leading[some] if n == first else self._cdf(self.members[n].stages(part)[1])
                     for n in self.stack.in_use
                 }
-                by_age = context.evidence.law.cumulative_hazard(part.age, self.times)
+                by_age = context.follow_up.law.cumulative_hazard(part.age, self.times)
                 hazard[some] = self.stack.cumulative_hazard(cdfs, by_age, part.age, self.times)
 
         _in_chunks(fill, len(query.rows))
@@ -170,7 +170,7 @@ class Blend(Model):
         if not isinstance(forecast, Distribution):
             raise Unsound("model=blend mixes distributions, and one of its members gives none.")
         hazard = SurvivalCurve.of(forecast, self.times).cumulative_hazard.astype(np.float32)
-        if self.context.evidence.reach_ is not None:
+        if self.context.follow_up.length_ is not None:
             # Fitted mostly to bounds, a Gaussian is wide and spills below 0. But a unit that is
             # asked about is running, unless it is likelier than not that it has just failed.
             hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))

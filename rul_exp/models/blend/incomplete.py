@@ -35,16 +35,18 @@ class IncompleteHistories(Fitted):
         return {"forest": self.forest, "stack": self.stack, "prior_use": self.prior_use}
 
     def fit(self, sample: Sample, context: Context) -> None:
-        fleet, evidence, setting = sample.fleet, context.evidence, sample.setting
+        fleet, follow_up, setting = sample.fleet, context.follow_up, sample.setting
         rng, running = np.random.default_rng([context.seed, 1]), sample.running
         self.tests_prior_use_ = fleet.age_unknown is not None and bool(fleet.age_unknown.any())
         if self.tests_prior_use_:
             self.prior_use.fit(fleet, sample.fold, context.trends, rng)
-        self.fitted_ = bool(evidence.sensors_)
+        self.fitted_ = bool(follow_up.sensors_)
         if not self.fitted_:
             return
         self.usual_age_ = float(np.average(sample.cases.age, weights=sample.cases.weight))
-        copies, kept = damaged(fleet, sample.rows[running], evidence.sensors_, evidence.life_, rng)
+        copies, kept = damaged(
+            fleet, sample.rows[running], follow_up.sensors_, follow_up.life_, rng
+        )
         assert copies.age_unknown is not None
         x, age = self._inputs(Query(copies, copies.last_rows), copies.age_unknown, context)
         cases, folds = (
@@ -63,9 +65,9 @@ class IncompleteHistories(Fitted):
 
     def applies(self, fleet: Fleet, rows: Array, context: Context) -> Array:
         """(len(rows),) where the history is unlike the training ones in what it lacks."""
-        evidence = context.evidence
-        short = self.looks_used(fleet, rows, context) | evidence.starts_late(fleet, rows)
-        return (short | evidence.has_gaps(fleet, rows).any(axis=1)) & self.fitted_
+        follow_up = context.follow_up
+        short = self.looks_used(fleet, rows, context) | follow_up.starts_late(fleet, rows)
+        return (short | follow_up.has_gaps(fleet, rows).any(axis=1)) & self.fitted_
 
     def looks_used(self, fleet: Fleet, rows: Array, context: Context) -> Array:
         """Whether the age at each row is unknown, and cannot be taken to count from new."""
@@ -77,7 +79,7 @@ class IncompleteHistories(Fitted):
         return used
 
     def cumulative_hazard(self, query: Query, context: Context) -> Array:
-        setting = setting_of(context.evidence)
+        setting = setting_of(context.follow_up)
         x, age = self._inputs(query, self.looks_used(query.fleet, query.rows, context), context)
         forests = [self.forest] if query.fold is None else self.forests
         cdf = -np.expm1(-cumulative_hazard_of(forests, query.fold_of_row, x, age, setting))
@@ -86,10 +88,10 @@ class IncompleteHistories(Fitted):
 
     def _inputs(self, query: Query, ageless: Array, context: Context) -> tuple[Array, Array]:
         """`Trends` and what is missing; and the age, or a typical one where it is unknown."""
-        fleet, rows, evidence = query.fleet, query.rows, context.evidence
+        fleet, rows, follow_up = query.fleet, query.rows, context.follow_up
         since = query.age - fleet.entry[fleet.unit_of_row[rows]]
         age = np.where(ageless, self.usual_age_ + since / 2, query.age)
-        gaps = recent_gaps(fleet, evidence.sensors_, rows)
-        spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / evidence.life_
+        gaps = recent_gaps(fleet, follow_up.sensors_, rows)
+        spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / follow_up.life_
         x = np.hstack([query.trends(context.trends)[:, :-2], context.trends.of_age(age)])
         return np.column_stack([x, np.sqrt(spans.clip(0)), ageless]).astype(np.float32), age

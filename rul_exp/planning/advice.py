@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.answering.costs import Costs
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast, IntervalForecast
 from rul_exp.parts import Positive, Probability, checked
+from rul_exp.prediction.costs import Costs
 
 # No record can show that a failure is certain, or impossible.
 LEAST_PROBABILITY = 1e-6

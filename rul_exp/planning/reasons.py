@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.norms import columns_by_name, explaining_channels, regime_of
-from rul_exp.answering.what_if import altered
-from rul_exp.answering.words import amount, percentage
 from rul_exp.data import Fleet
 from rul_exp.features import Scaled
 from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
+from rul_exp.planning.what_if import altered
+from rul_exp.prediction.baseline import columns_by_name, explaining_channels, regime_of
+from rul_exp.words import amount, percentage
 
 if TYPE_CHECKING:
-    from rul_exp.answering.predictor import Predictor
+    from rul_exp.prediction.predictor import Predictor
 
 NAMED = 3
 # A reason moves the unit's own figure by this share, and is this share of its first reason.
@@ -46,14 +46,14 @@ class Reasons:
     def of(cls, predictor: "Predictor", fleet: Fleet, forecast: Forecast | None) -> "Reasons":
         """`forecast` is that at each unit's last row, if it is at hand."""
         forecast = predictor.forecast(fleet, fleet.last_rows) if forecast is None else forecast
-        evidence, features = predictor.evidence, predictor.features
-        span = evidence.longest_ if evidence else predictor.life.cap
+        follow_up, features = predictor.follow_up, predictor.features
+        span = follow_up.longest_ if follow_up else predictor.life.cap
         by_risk = predictor.failures_are_rare and isinstance(forecast, Distribution)
 
         def measure(of: Forecast) -> Array:
-            if not (evidence and isinstance(of, Distribution)):
+            if not (follow_up and isinstance(of, Distribution)):
                 return np.minimum(of.mean, span)
-            return of.cdf_below(span) if by_risk else _mean_up_to(of, evidence.times, span)
+            return of.cdf_below(span) if by_risk else _mean_up_to(of, follow_up.times, span)
 
         channels = explaining_channels(features)
         # The others are a load or the weather, from which the model cleans the signals.
@@ -118,8 +118,8 @@ def _mean_up_to(forecast: Distribution, times: Array, span: float) -> Array:
 def _healthy(predictor: "Predictor", fleet: Fleet, channels: list[str]) -> Array:
     """(N, C). A model of format 1 knows only the training fleet's means."""
     features = predictor.features
-    if predictor.norms:
-        return predictor.norms.healthy_[regime_of(features, fleet)]
+    if predictor.baseline:
+        return predictor.baseline.healthy_[regime_of(features, fleet)]
     if isinstance(features, Scaled):
         means = features.mean_[:, [features.inputs_.index(name) for name in channels]]
         return means[features.regime(fleet)]

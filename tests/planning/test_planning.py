@@ -9,17 +9,17 @@ from support import fleet_of
 from worn import cut, worn_fleet, worn_model
 
 from rul_exp import UsageError
-from rul_exp.answering.costs import Costs, least_cost_time
-from rul_exp.answering.counts import failure_counts
-from rul_exp.answering.norms import Norms
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.evaluation.maintenance import Replay, compare_policies
 from rul_exp.forecast import PointForecast, SurvivalCurve
+from rul_exp.planning.counts import failure_counts
+from rul_exp.prediction.baseline import Baseline
+from rul_exp.prediction.costs import Costs, least_cost_time
 
 
 def test_the_range_of_a_count_holds_although_the_model_errs_for_all_units_at_once(monkeypatch):
     """Each fleet has its own model: a log-normal law fitted to 25 lives."""
-    monkeypatch.setattr("rul_exp.answering.counts.DRAWS", 200)
+    monkeypatch.setattr("rul_exp.planning.counts.DRAWS", 200)
     rng, held, naive = np.random.default_rng(0), [], []
     for _ in range(100):
         seen, lives, ages = rng.normal(0, 0.3, 25), rng.lognormal(0, 0.3, 500), rng.random(500)
@@ -43,11 +43,13 @@ def test_a_well_known_rare_risk_gives_about_a_poisson_count():
 
 def by_age(shape, costs, ages):
     lives = np.ceil(100 * np.random.default_rng(0).weibull(shape, 1500)).astype(int) + 1
-    evidence, norms = Evidence(), Norms()
-    evidence.fit(fleet_of(lives), [], np.inf)
-    norms.rare_ = False
-    hazard = evidence.law.hazard(np.array(ages), evidence.times)
-    return least_cost_time(SurvivalCurve(evidence.times, hazard, np.inf), costs, evidence, norms)
+    follow_up, baseline = FollowUp(), Baseline()
+    follow_up.fit(fleet_of(lives), [], np.inf)
+    baseline.rare_ = False
+    hazard = follow_up.law.hazard(np.array(ages), follow_up.times)
+    return least_cost_time(
+        SurvivalCurve(follow_up.times, hazard, np.inf), costs, follow_up, baseline
+    )
 
 
 def test_by_age_alone_the_least_cost_is_at_the_classical_best_age():

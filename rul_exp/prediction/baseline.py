@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.following import Following
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.data.schema import Schema
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.features import Features, Scaled
 from rul_exp.parts import Fitted
+from rul_exp.prediction.following import Following
 from rul_exp.survival import WeibullFit, kaplan_meier
 
 # About a thousand rows for each bin, which settles its quantiles.
@@ -25,7 +25,7 @@ BAND = (0.1, 0.5, 0.9)
 HEALTHY_SHARE = 0.2
 
 
-class Norms(Fitted):
+class Baseline(Fitted):
     """Summaries of C channels in R operating regimes. No unit's name or history is kept.
 
     `healthy_` is (R, C). `band_` (3, B, C) holds the `BAND` quantiles at the B `ages_`, and

@@ -15,7 +15,7 @@ from support import AWKWARD_NAMES, ROOT, TINY, awkward_fleet, cli, fit, prepare,
 
 import rul_exp
 from rul_exp import UsageError
-from rul_exp.answering.storage import save_predictor
+from rul_exp.prediction.storage import save_predictor
 
 pytestmark = pytest.mark.xdist_group("own_run")
 NUMBERS = ["rul_mean", "rul_median", "lower", "upper", "epistemic_var", "aleatoric_var"]

@@ -13,11 +13,11 @@ from worn import QUICK, SMALL_BLEND, cut, worn_fleet, worn_model
 
 import rul_exp
 from rul_exp import UsageError
-from rul_exp.answering.verdicts import interval_verdict
 from rul_exp.commands import compare, evaluate
 from rul_exp.data import Labels
 from rul_exp.evaluation.coverage import coverage
 from rul_exp.forecast import SurvivalCurve
+from rul_exp.planning.verdicts import interval_verdict
 
 GUEST = """
 import json, logging, os, signal, sys
@@ -165,6 +165,6 @@ def test_folds_test_every_unit_once_and_compare_pools_them():
 
 def test_with_no_test_fraction_every_unit_trains_and_is_scored_out_of_fold():
     model = worn_model()
-    assert model.norms.units_ == model.metrics["test/units"] == 40
+    assert model.baseline.units_ == model.metrics["test/units"] == 40
     assert model.metrics["test/rmse"] == model.metrics["val/rmse"]
     assert model.evaluate(worn_fleet())["test/rmse"] < model.metrics["test/rmse"]

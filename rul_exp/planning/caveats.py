@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.calibration.evidence import LATE_MARGIN, Evidence
+from rul_exp.calibration.follow_up import LATE_MARGIN, FollowUp
 from rul_exp.data import Fleet
 from rul_exp.features import Features, History
 from rul_exp.features.gaps import is_read, last_heard
@@ -35,14 +35,14 @@ class Caveats:
             text, object
         )
 
-    def of_history(self, evidence: Evidence) -> None:
-        source = evidence.last_read(self.fleet, self.rows)
+    def of_history(self, follow_up: FollowUp) -> None:
+        source = follow_up.last_read(self.fleet, self.rows)
         self._silence(source)
-        gaps = evidence.has_gaps(self.fleet, source)
+        gaps = follow_up.has_gaps(self.fleet, source)
         patterns, index = np.unique(gaps[gaps.any(axis=1)], axis=0, return_inverse=True)
-        texts = [_gaps_in(np.array(evidence.sensors_)[p], p.all()) for p in patterns]
+        texts = [_gaps_in(np.array(follow_up.sensors_)[p], p.all()) for p in patterns]
         self.add(gaps.sum(axis=1) > 0, [texts[i] for i in index])
-        self._late(evidence.starts_late(self.fleet, self.rows))
+        self._late(follow_up.starts_late(self.fleet, self.rows))
 
     def of_history_in_format_1(self, features: Features) -> None:
         """Such a model takes every history for whole, and so overstates these lives."""
@@ -53,7 +53,7 @@ class Caveats:
         self.add(self.texts != "", "this model may overstate such a life, so retrain it")
 
     def of_extrapolation(
-        self, evidence: Evidence, forecast: Forecast, level: float, horizon: float | None
+        self, follow_up: FollowUp, forecast: Forecast, level: float, horizon: float | None
     ) -> None:
         """`level` is the highest quantile that is reported."""
         if isinstance(forecast, Distribution):
@@ -61,20 +61,23 @@ class Caveats:
         else:
             upper = forecast.clip(getattr(forecast, "upper", forecast.mean))
         ahead, age = np.maximum(upper, horizon or 0), self.fleet.time[self.rows]
-        reach, unit = evidence.reach_ or np.inf, self.time_unit
+        followed, unit = follow_up.length_ or np.inf, self.time_unit
         self.add(
-            ahead > reach, f"extrapolated past the {reach:g} {unit} that the training records reach"
+            ahead > followed,
+            f"extrapolated past the {followed:g} {unit} that the training records reach",
         )
-        older = age > evidence.oldest_
+        older = age > follow_up.oldest_
         self.add(older, "extrapolated: older than any training unit")
         # A few units that were watched far longer than the rest do not show the ages between.
-        shown = min(evidence.oldest_, evidence.latest_entry_ - LATE_MARGIN * evidence.life_ + reach)
+        shown = min(
+            follow_up.oldest_, follow_up.latest_entry_ - LATE_MARGIN * follow_up.life_ + followed
+        )
         self.add(
-            (age + ahead > shown) & (ahead <= reach) & ~older,
+            (age + ahead > shown) & (ahead <= followed) & ~older,
             f"extrapolated past the age of {shown:g} {unit} that the training records show",
         )
-        if evidence.failures_ < FEW_FAILURES:
-            count = f"{evidence.failures_} failure{'s' * (evidence.failures_ != 1)}"
+        if follow_up.failures_ < FEW_FAILURES:
+            count = f"{follow_up.failures_} failure{'s' * (follow_up.failures_ != 1)}"
             self.add(np.ones(len(self.rows), dtype=bool), f"rests on only {count}")
 
     def _silence(self, source: Array) -> None:

@@ -13,7 +13,7 @@ LOGGERS = ("pytorch_lightning", "pytorch_lightning.profilers", "lightning_fabric
 
 
 @contextmanager
-def as_guest() -> Iterator[None]:
+def isolated() -> Iterator[None]:
     """With the command's arithmetic. What it and Lightning set for the process is then put back."""
     # Importing it sets its loggers' levels, which must not be mistaken for the run's doing.
     import pytorch_lightning  # noqa: F401

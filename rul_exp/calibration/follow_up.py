@@ -1,4 +1,4 @@
-"""What the training records can show, and what a forecast does where they cannot."""
+"""How long the training units were followed, and the tail of a forecast past that time."""
 
 from dataclasses import asdict
 
@@ -29,14 +29,14 @@ from rul_exp.survival import Steps
 USUAL, LATE_MARGIN, GAP_MARGIN = 0.99, 0.05, 0.03
 # A unit that has outlived its last forecast is not thereby healthy: it is taken to stand here.
 OVERDUE = 0.9
-# What sets a unit apart, such as its load, mostly lasts: 70% of it is left at three reaches.
+# What sets a unit apart, such as its load, mostly lasts: 70% of it is left after three follow-ups.
 FADING = 0.3
 
 
-class Evidence(Fitted):
+class FollowUp(Fitted):
     """The training fleet's follow-up, failures, ages and usual gaps.
 
-    `reach_` is how far ahead the records can show anything: the time after a unit's first row by
+    `length_` is how far ahead the records can show anything: the time after a unit's first row by
     which fewer than a tenth of the survivors are still watched. It is None if that never happens,
     as when every unit was run to failure.
     """
@@ -44,9 +44,9 @@ class Evidence(Fitted):
     def fit(self, fleet: Fleet, channels: list[str], cap: float) -> None:
         spans, watch = fleet.end - fleet.entry, watch_of(fleet)
         lost = watch.points[(watch.survival < LEAST_WATCHED) & (watch.points > 0)]
-        self.reach_ = float(lost[0]) if len(lost) and lost[0] < cap else None
+        self.length_ = float(lost[0]) if len(lost) and lost[0] < cap else None
         # Room above the longest record, for the members that extrapolate.
-        self.longest_ = float(min(self.reach_ or 1.2 * spans.max(), cap))
+        self.longest_ = float(min(self.length_ or 1.2 * spans.max(), cap))
         self.law_ = asdict(LifeLaw.fit(fleet.entry, fleet.end, fleet.failed))
         self.failures_, self.oldest_ = int(fleet.failed.sum()), float(fleet.end.max())
         alive = by_age(fleet)
@@ -83,8 +83,8 @@ class Evidence(Fitted):
         return recent_gaps(fleet, self.sensors_, rows) > self.longest_gaps_
 
     def with_tail(self, forecast: Forecast, ages: Array) -> Forecast:
-        """The same forecast up to the reach, and the fleet's life law beyond."""
-        if self.reach_ is None or not isinstance(forecast, Distribution):
+        """The same forecast up to the end of the follow-up, and the fleet's life law beyond."""
+        if self.length_ is None or not isinstance(forecast, Distribution):
             return forecast
         return self._continued(forecast, ages)
 
@@ -100,7 +100,7 @@ class Evidence(Fitted):
         assert isinstance(forecast, Distribution)
         rows = np.flatnonzero(elapsed)
         # Past a cap, too, only the life law is left.
-        limited = self.reach_ is None and self.longest_ == forecast.cap
+        limited = self.length_ is None and self.longest_ == forecast.cap
         whole = (
             self._continued(forecast, ages) if limited else SurvivalCurve.of(forecast, self.times)
         )
@@ -109,10 +109,10 @@ class Evidence(Fitted):
         return Patched(forecast, rows, then.after(survived))
 
     def _continued(self, forecast: Distribution, ages: Array) -> SurvivalCurve:
-        """h(r) = m^((reach / r)^0.3) h_law(age + r) beyond the reach.
+        """h(r) = m^((L / r)^0.3) h_law(age + r) beyond the length L of the follow-up.
 
-        m is the row's own hazard over the law's, in the second half of the reach. So what the
-        readings say fades, for better or worse, and leaves age alone.
+        m is the row's own hazard over the law's, in the second half of the follow-up. So what
+        the readings say fades, for better or worse, and leaves age alone.
         """
         times, law = self.times, self.law.hazard(ages, self.times)
         hazard = SurvivalCurve.of(forecast, times).hazard.astype(np.float32)

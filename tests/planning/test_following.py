@@ -7,15 +7,15 @@ import pytest
 from support import fleet_of, frame_of
 
 import rul_exp
-from rul_exp.answering.advice import Question
-from rul_exp.answering.caveats import Caveats
-from rul_exp.answering.following import Following, in_words, replacement_ages
-from rul_exp.answering.page.page import write_fleet_page
-from rul_exp.answering.verdicts import verdict
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.evaluation.maintenance import Replay
 from rul_exp.forecast import IntervalForecast, PointForecast, SurvivalCurve
 from rul_exp.forecast.curve import time_grid
+from rul_exp.planning.advice import Question
+from rul_exp.planning.caveats import Caveats
+from rul_exp.planning.page.page import write_fleet_page
+from rul_exp.planning.verdicts import verdict
+from rul_exp.prediction.following import Following, in_words, replacement_ages
 
 
 @pytest.mark.parametrize("watched", [1000, 60])
@@ -72,13 +72,13 @@ def test_a_model_without_the_replay_says_so():
 def test_a_forecast_past_the_ages_of_a_stopped_test_is_marked(pilots):
     """The test stops at 30. A single unit that ran far longer does not show the later ages."""
     lives = np.array([*range(20, 30), *[30] * 90, *pilots])
-    evidence, fleet = Evidence(), fleet_of([5, 25, 30])
-    evidence.fit(fleet_of(lives, lives < 30), [], np.inf)
+    follow_up, fleet = FollowUp(), fleet_of([5, 25, 30])
+    follow_up.fit(fleet_of(lives, lives < 30), [], np.inf)
 
     def marked(upper, horizon):
         caveats = Caveats(fleet, fleet.last_rows, "cycles")
         forecast = IntervalForecast(np.zeros(3), np.full(3, upper), 0.9, np.inf)
-        caveats.of_extrapolation(evidence, forecast, 0.95, horizon)
+        caveats.of_extrapolation(follow_up, forecast, 0.95, horizon)
         return ["extrapolated" in text for text in caveats.texts]
 
     assert marked(3.0, None) == [False, False, True]

@@ -11,9 +11,7 @@ from numpy import ndarray as Array
 
 import rul_exp
 from rul_exp._compat.predictor import ReleasedPredictor, takes_released_arguments
-from rul_exp.answering.costs import Costs
-from rul_exp.answering.norms import Norms
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.table import read_like
@@ -23,6 +21,8 @@ from rul_exp.losses import LifeScale
 from rul_exp.models import Model, Query
 from rul_exp.models.recipe import Recipe
 from rul_exp.parts import build
+from rul_exp.prediction.baseline import Baseline
+from rul_exp.prediction.costs import Costs
 
 
 @takes_released_arguments
@@ -34,7 +34,7 @@ class Predictor(ReleasedPredictor):
     model: Model
     novelty: Novelty
     #: None in format 1.
-    norms: Norms | None = None
+    baseline: Baseline | None = None
     #: Those of its training, if they were not the defaults.
     costs: Costs | None = None
     #: Those of its run, if it came from `rul_exp.fit` or was loaded from a run.
@@ -85,16 +85,16 @@ class Predictor(ReleasedPredictor):
         forecast at the last row with some, given that the unit has lasted since. `features` are the
         fleet's, if they are at hand. With `fold` (U,), training units are forecast out of fold.
         """
-        evidence = self.evidence
-        source = rows if evidence is None else evidence.last_read(fleet, rows)
+        follow_up = self.follow_up
+        source = rows if follow_up is None else follow_up.last_read(fleet, rows)
         known = {} if features is None else {self.features: features}
         raw, forecast = self.model.stages(Query(fleet, source, fold, known))
-        if evidence is None:
+        if follow_up is None:
             return raw, forecast
         ages = fleet.time[source]
         if not self.model.extrapolates:
-            forecast = evidence.with_tail(forecast, ages)
-        return raw, evidence.after(forecast, ages, fleet.time[rows] - ages)
+            forecast = follow_up.with_tail(forecast, ages)
+        return raw, follow_up.after(forecast, ages, fleet.time[rows] - ages)
 
     def costs_with(self, options: dict[str, Any] | None) -> Costs | None:
         """The model's costs, changed by these `maintenance.*` options; None if there are none."""
@@ -119,12 +119,12 @@ class Predictor(ReleasedPredictor):
         return self.model.context.seed
 
     @property
-    def evidence(self) -> Evidence | None:
+    def follow_up(self) -> FollowUp | None:
         """None in format 1."""
-        evidence = self.model.context.evidence
-        return evidence if hasattr(evidence, "law_") else None
+        follow_up = self.model.context.follow_up
+        return follow_up if hasattr(follow_up, "law_") else None
 
     @property
     def failures_are_rare(self) -> bool:
         """Whether most training units outlived their records, so that lives are extrapolated."""
-        return bool(self.norms and self.norms.rare_)
+        return bool(self.baseline and self.baseline.rare_)

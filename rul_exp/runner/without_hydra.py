@@ -26,7 +26,7 @@ def results_folder(out: Path | None, track: bool) -> Path | None:
 
 
 @contextmanager
-def keeping(
+def recorded_run(
     folder: Path | None, record: Record, track: bool, clocks: tuple[float, float]
 ) -> Iterator[None]:
     """The block writes its results to `folder`. `clocks` are wall and CPU time at the start."""

@@ -13,9 +13,6 @@ from safetensors import numpy as safetensors
 
 from rul_exp import __version__
 from rul_exp._compat.formats import upgraded
-from rul_exp.answering.costs import Costs
-from rul_exp.answering.norms import Norms
-from rul_exp.answering.predictor import Predictor
 from rul_exp.atomic import replacing, write_json
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
@@ -26,6 +23,9 @@ from rul_exp.models import Context
 from rul_exp.models.recipe import Recipe
 from rul_exp.options import flatten
 from rul_exp.parts import Fitted, described, is_plugin
+from rul_exp.prediction.baseline import Baseline
+from rul_exp.prediction.costs import Costs
+from rul_exp.prediction.predictor import Predictor
 
 FORMAT_VERSION = 3
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
@@ -85,8 +85,8 @@ def load_predictor(folder: Path) -> Predictor:
     life = LifeScale(**description["life"] | {"cap": description["life"]["cap"] or math.inf})
     schema, costs = Schema(**description["schema"]), description.get("costs")
     model = recipe.make_model(Context(recipe.make_features(), schema, life, description["seed"]))
-    norms = Norms() if any(key.startswith("norms/") for key in state) else None
-    predictor = Predictor(recipe, model, Novelty(), norms, Costs(**costs) if costs else None)
+    baseline = Baseline() if any(key.startswith("baseline/") for key in state) else None
+    predictor = Predictor(recipe, model, Novelty(), baseline, Costs(**costs) if costs else None)
     for name, part in _fitted_parts(predictor).items():
         own = [key for key in state if key.startswith(f"{name}/")]
         part.restore({key.partition("/")[2]: state[key] for key in own})
@@ -95,8 +95,8 @@ def load_predictor(folder: Path) -> Predictor:
 
 def _fitted_parts(predictor: Predictor) -> dict[str, Fitted]:
     context = predictor.model.context
-    parts = {name: getattr(context, name) for name in ("features", "trends", "evidence")}
-    parts |= {name: getattr(predictor, name) for name in ("model", "novelty", "norms")}
+    parts = {name: getattr(context, name) for name in ("features", "trends", "follow_up")}
+    parts |= {name: getattr(predictor, name) for name in ("model", "novelty", "baseline")}
     return {name: part for name, part in parts.items() if part is not None}
 
 

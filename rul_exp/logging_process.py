@@ -1,4 +1,4 @@
-"""A second process that does a run's paperwork, while the first imports torch and trains.
+"""A second process that writes to MLflow and draws plots, while the first imports torch and trains.
 
 Importing MLflow and drawing plots are pure Python, which a thread would not overlap.
 """
@@ -21,14 +21,14 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class Clerk:
+class LoggingProcess:
     """Does what it is given, in order: in the pool's one process, or else in this one."""
 
     def __init__(self, pool: ProcessPoolExecutor | None = None) -> None:
         self.pool = pool
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Clerk, ()  # A worker that trains a member does its own paperwork.
+        return LoggingProcess, ()  # A worker that trains a member logs for itself.
 
     def start(self, work: Callable[..., T], *args: Any) -> Callable[[], T]:
         """The function returned waits for the result. Work that has no process is done then."""
@@ -63,16 +63,16 @@ class Clerk:
 
 
 @contextmanager
-def clerk_if(wanted: bool) -> Iterator[Clerk]:
+def logging_process_if(wanted: bool) -> Iterator[LoggingProcess]:
     """With a process if that is wanted, a core is there for it, and forking is still safe."""
     safe = sys.platform == "linux" and "torch" not in sys.modules and threading.active_count() == 1
     alone = os.environ.get("OMP_NUM_THREADS") == "1"
     if not (wanted and safe and len(os.sched_getaffinity(0)) > 1) or alone:
-        yield Clerk()
+        yield LoggingProcess()
         return
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _serve_the_parent)
     try:
-        yield Clerk(pool)
+        yield LoggingProcess(pool)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

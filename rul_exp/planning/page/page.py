@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from rul_exp import __version__
-from rul_exp.answering.advice import Question
-from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.outlook import Outlook, lifetime_risk, warnings
-from rul_exp.answering.page.cards import bands, brief, cards
-from rul_exp.answering.page.schedule import ASSUMED_UNITS, Schedule
-from rul_exp.answering.predictor import Predictor
-from rul_exp.answering.verdicts import interval_verdict, verdict
-from rul_exp.answering.words import amount, counted, percentage
 from rul_exp.atomic import write_text
 from rul_exp.errors import UsageError
+from rul_exp.planning.advice import Question
+from rul_exp.planning.outlook import Outlook, lifetime_risk, warnings
+from rul_exp.planning.page.cards import bands, brief, cards
+from rul_exp.planning.page.schedule import ASSUMED_UNITS, Schedule
+from rul_exp.planning.verdicts import interval_verdict, verdict
+from rul_exp.prediction.following import USUAL_RISK
+from rul_exp.prediction.predictor import Predictor
+from rul_exp.words import amount, counted, percentage
 
 # Units with charts: the urgent ones up to the most, at about 4 kB each, and then the next.
 LEAST_CARDS, MOST_CARDS = 100, 1000
@@ -178,7 +178,7 @@ def _rule(schedule: Schedule, within: str) -> str:
 def _periods(schedule: Schedule) -> list[dict[str, Any]]:
     if (counts := schedule.periods) is None:
         return []
-    evidence, today = schedule.predictor.evidence, schedule.today
+    follow_up, today = schedule.predictor.follow_up, schedule.today
     widest, periods = max(counts["upper"].max(), counts["expected"].max(), 1), []
     for end, row in zip(counts.index, counts.to_dict("records"), strict=True):
         name = f"{end - schedule.horizon:,.10g} to {end:,.10g}"
@@ -188,7 +188,7 @@ def _periods(schedule: Schedule) -> list[dict[str, Any]]:
             {key: f"{count:,.0f}" for key, count in row.items()}
             | {"expected": f"{row['expected']:,.{int(row['expected'] < 100)}f}"}
             | {f"at_{key}": 100 * row[key] / widest for key in ("lower", "expected", "upper")}
-            | {"name": name, "beyond": bool(evidence and end > (evidence.reach_ or np.inf))}
+            | {"name": name, "beyond": bool(follow_up and end > (follow_up.length_ or np.inf))}
         )
     return periods
 
@@ -203,7 +203,7 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
     """What a planner must know before acting."""
     predictor, running = schedule.predictor, int(schedule.running.sum())
     found = ["This model was trained on simulated data."] * bool(
-        predictor.norms and predictor.norms.simulated_
+        predictor.baseline and predictor.baseline.simulated_
     )
     for text, n in common.items():
         found.append(f"Caveat on {'every unit' if n == running else f'{n:,} units'}: {text}.")
@@ -217,7 +217,7 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
             "This model gives no probabilities, so there are no risks and no counts of failures. "
             "Train it with calibrator=conformal."
         )
-    if predictor.norms is None:
+    if predictor.baseline is None:
         found.append(
             "This model was saved by rul-exp 0.1, and keeps little of its training fleet. Readings "
             "are drawn without that fleet, reasons compare with its mean, and the counts assume "
@@ -228,12 +228,12 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
 
 def _about(schedule: Schedule, notes: list[str]) -> list[str]:
     predictor, found = schedule.predictor, []
-    if predictor.norms and predictor.evidence:
+    if predictor.baseline and predictor.follow_up:
         found.append(
-            f"The model learnt from {counted(predictor.norms.units_, 'unit')} with "
-            f"{counted(predictor.evidence.failures_, 'failure')}."
+            f"The model learnt from {counted(predictor.baseline.units_, 'unit')} with "
+            f"{counted(predictor.follow_up.failures_, 'failure')}."
         )
-        if len(predictor.norms.healthy_) > 1:
+        if len(predictor.baseline.healthy_) > 1:
             found.append("Readings are drawn as they would be in the commonest operating regime.")
     if predictor.metrics:
         found.insert(1, f"{verdict(predictor.metrics)} {interval_verdict(predictor.metrics)}")

@@ -5,11 +5,11 @@ import pandas as pd
 from numpy import ndarray as Array
 from scipy.special import logit
 
-from rul_exp.answering.words import counted
 from rul_exp.data import Fleet
 from rul_exp.data.labels import LEAST_WATCHED, watch_of
 from rul_exp.forecast import Distribution, SurvivalCurve
 from rul_exp.parts import Fitted
+from rul_exp.words import counted
 
 # The risk at which a unit is due if none is given: the B10 life.
 USUAL_RISK = 0.1

@@ -8,15 +8,15 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp._compat.formats import warnings_of_format_1
-from rul_exp.answering.advice import Question, advise, check_kind, up_to_date
-from rul_exp.answering.caveats import Caveats
-from rul_exp.answering.costs import Costs, least_cost_time
-from rul_exp.answering.following import Following, in_words
-from rul_exp.answering.predictor import Predictor
-from rul_exp.answering.reasons import Reasons
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast
+from rul_exp.planning.advice import Question, advise, check_kind, up_to_date
+from rul_exp.planning.caveats import Caveats
+from rul_exp.planning.reasons import Reasons
+from rul_exp.prediction.costs import Costs, least_cost_time
+from rul_exp.prediction.following import Following, in_words
+from rul_exp.prediction.predictor import Predictor
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def lifetime_risk(predictor: Predictor, risk: float, costs: Costs | None) -> str
 
 
 def _following(predictor: Predictor) -> Following:
-    return predictor.norms.following if predictor.norms else Following()
+    return predictor.baseline.following if predictor.baseline else Following()
 
 
 def _lead_time(costs: Costs | None) -> float:
@@ -74,18 +74,18 @@ def _lead_time(costs: Costs | None) -> float:
 def replace_within(predictor: Predictor, forecast: Forecast, costs: Costs) -> Array:
     """(N,) the replacement time of least expected cost; inf where none pays."""
     assert isinstance(forecast, Distribution)
-    if predictor.evidence is None or predictor.norms is None:
+    if predictor.follow_up is None or predictor.baseline is None:
         raise UsageError(
             "This model was saved by rul-exp 0.1, and lacks the lives of its training fleet, "
             "which costs are weighed against. Retrain it, or go by a risk instead."
         )
-    return least_cost_time(forecast, costs, predictor.evidence, predictor.norms)
+    return least_cost_time(forecast, costs, predictor.follow_up, predictor.baseline)
 
 
 def warnings(predictor: Predictor, levels: list[float]) -> list[str]:
     """What holds for every answer at these levels."""
     found = [text for level in levels for text in predictor.model.warnings(level)]
-    return found if predictor.evidence else found + warnings_of_format_1(predictor.model)
+    return found if predictor.follow_up else found + warnings_of_format_1(predictor.model)
 
 
 def caveats_of(
@@ -98,14 +98,14 @@ def caveats_of(
 ) -> Array:
     """(len(rows),) the `caveat` column."""
     caveats = Caveats(fleet, rows, predictor.schema.time_unit)
-    if predictor.norms and predictor.norms.withdrawals:
+    if predictor.baseline and predictor.baseline.withdrawals:
         caveats.add(np.ones(len(rows), dtype=bool), "worn training units were withdrawn")
-    if predictor.evidence is None:
+    if predictor.follow_up is None:
         caveats.of_history_in_format_1(predictor.features)
     else:
-        caveats.of_history(predictor.evidence)
+        caveats.of_history(predictor.follow_up)
         highest = max(0.5 + question.level / 2, question.risk or 0)
-        caveats.of_extrapolation(predictor.evidence, forecast, highest, question.horizon)
+        caveats.of_extrapolation(predictor.follow_up, forecast, highest, question.horizon)
     for text, where in predictor.model.caveats(fleet, rows).items():
         caveats.add(where, text)
     caveats.add(novel, "unlike the training fleet")

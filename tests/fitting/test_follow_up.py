@@ -8,11 +8,11 @@ import pytest
 from support import QUICK, TINY_DEMO, fit, frame_of, plan, prepare
 
 from rul_exp import UsageError
-from rul_exp.answering.storage import save_predictor
 from rul_exp.data import Dataset, Fleet, Source
 from rul_exp.data.demo import Demo
 from rul_exp.data.source import hold_out
 from rul_exp.fitting.experiment import Experiment
+from rul_exp.prediction.storage import save_predictor
 
 
 class Given(Source):

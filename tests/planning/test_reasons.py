@@ -26,10 +26,10 @@ def test_the_channel_that_wears_is_the_first_reason_near_failure(model):
 
 def test_a_reason_is_what_the_forecast_gains_when_that_channel_is_healthy():
     model, (table, _) = worn_model(), cut(worn_fleet(5, seed=1), 0.85, 1)
-    healthy = model.norms.healthy_[0, model.norms.channels_.index("vibration")]
+    healthy = model.baseline.healthy_[0, model.baseline.channels_.index("vibration")]
     assert healthy == pytest.approx(1.1, abs=0.15)
     fleets = [model.read(table), model.read(table.assign(vibration=healthy))]
-    own, mended = (model.forecast(f, f.last_rows).area(model.evidence.longest_) for f in fleets)
+    own, mended = (model.forecast(f, f.last_rows).area(model.follow_up.longest_) for f in fleets)
     reasons = model.predict(table).set_index("unit")["reasons"][fleets[0].units]
     said = reasons.str.extract(r"^vibration \(-([\d.]+) cycles\)")[0].astype(float)
     assert list(said) == pytest.approx(mended - own, abs=0.51)
@@ -44,8 +44,8 @@ def test_reasons_stand_on_last_rows_and_do_not_depend_on_other_units():
 
 
 def test_a_unit_with_one_try_spends_it_on_the_likeliest_channel(monkeypatch):
-    monkeypatch.setattr("rul_exp.answering.reasons.URGENT", 5)
-    monkeypatch.setattr("rul_exp.answering.reasons.SHARED_TRIES", 0)
+    monkeypatch.setattr("rul_exp.planning.reasons.URGENT", 5)
+    monkeypatch.setattr("rul_exp.planning.reasons.SHARED_TRIES", 0)
     table = cut(worn_fleet(20, seed=1), 0.85, 1)[0]
     assert (first_reasons(worn_model().predict(table)) == "vibration").mean() >= 0.9
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.norms import Norms
-from rul_exp.calibration.evidence import Evidence
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, SurvivalCurve
 from rul_exp.parts import NonNegative, Positive
+from rul_exp.prediction.baseline import Baseline
 
 # A replacement must save this share of its own cost, or rounding would decide.
 LEAST_SAVING = 0.01
@@ -31,7 +31,7 @@ class Costs:
 
 
 def least_cost_time(
-    forecast: Distribution, costs: Costs, evidence: Evidence, norms: Norms
+    forecast: Distribution, costs: Costs, follow_up: FollowUp, baseline: Baseline
 ) -> Array:
     """(N,) the time r, no sooner than the lead time, with the least
 
@@ -42,9 +42,9 @@ def least_cost_time(
     marginal-cost form of age replacement; Berg, 1980). Where most units outlive the records, one
     that lasts through them is valued as a new one, so that no extrapolated tail has a say.
     """
-    grid = evidence.times
-    hazard, rate = SurvivalCurve.of(forecast, grid).hazard, cost_rate(costs, evidence, norms)
-    end = evidence.longest_ if norms.rare_ else min(forecast.cap, grid[-1])
+    grid = follow_up.times
+    hazard, rate = SurvivalCurve.of(forecast, grid).hazard, cost_rate(costs, follow_up, baseline)
+    end = follow_up.longest_ if baseline.rare_ else min(forecast.cap, grid[-1])
     if costs.lead_time >= end:
         return np.full(len(hazard), np.inf)
     times = np.unique(np.append(grid[grid < end], [costs.lead_time, end]))
@@ -54,22 +54,22 @@ def least_cost_time(
     for part in np.split(hazard, np.arange(CHUNK, len(hazard), CHUNK)):
         alive = np.exp(-(part[:, k] * (1 - share) + part[:, k + 1] * share))
         total = _cost(alive, costs) - rate * _served(alive, times)
-        alone = total[:, -1] - norms.rare_ * costs.planned_cost * alive[:, -1]
+        alone = total[:, -1] - baseline.rare_ * costs.planned_cost * alive[:, -1]
         total = total[:, first:]
         pays = total.min(axis=1) < alone - LEAST_SAVING * costs.planned_cost
         found.append(np.where(pays, times[first:][total.argmin(axis=1)], np.inf))
     return np.concatenate(found)
 
 
-def cost_rate(costs: Costs, evidence: Evidence, norms: Norms) -> float:
+def cost_rate(costs: Costs, follow_up: FollowUp, baseline: Baseline) -> float:
     """Cost per unit of time at the best fixed age (Barlow and Hunter, 1960), by the life law.
 
     Where failures are rare that law is mostly extrapolated, so it is what the failures seen cost.
     """
-    if norms.rare_:
-        return costs.failure_cost * norms.failure_rate_
-    ages = np.linspace(0, 3 * evidence.oldest_, 600)
-    alive = np.exp(-evidence.law.hazard(np.zeros(1), ages).astype(float))
+    if baseline.rare_:
+        return costs.failure_cost * baseline.failure_rate_
+    ages = np.linspace(0, 3 * follow_up.oldest_, 600)
+    alive = np.exp(-follow_up.law.hazard(np.zeros(1), ages).astype(float))
     return float(np.min(_cost(alive, costs)[0, 1:] / _served(alive, ages)[0, 1:]))
 
 

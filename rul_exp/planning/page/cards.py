@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.answering.norms import columns_by_name
-from rul_exp.answering.page.schedule import Schedule
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.forecast import Distribution
+from rul_exp.planning.page.schedule import Schedule
+from rul_exp.prediction.baseline import columns_by_name
 
 # Points in each kind of curve: smooth at a card's size, and few enough to keep the page small.
 FORECASTS, RISKS, READINGS = 30, 33, 80
@@ -25,16 +25,16 @@ def cards(schedule: Schedule, units: Array) -> list[dict[str, Any]]:
 
 def bands(schedule: Schedule) -> dict[str, Any]:
     """For each channel, the training fleet's readings by age and at failure."""
-    norms = schedule.predictor.norms
-    if norms is None:
+    baseline = schedule.predictor.baseline
+    if baseline is None:
         return {}
     return {
         name: {
-            "x": brief(norms.ages_),
-            "band": [brief(level) for level in norms.band_[:, :, c]],
-            "failure": brief(norms.at_failure_[:, c]),
+            "x": brief(baseline.ages_),
+            "band": [brief(level) for level in baseline.band_[:, :, c]],
+            "failure": brief(baseline.at_failure_[:, c]),
         }
-        for c, name in enumerate(norms.channels_)
+        for c, name in enumerate(baseline.channels_)
     }
 
 
@@ -81,10 +81,10 @@ def _risks(schedule: Schedule, units: Array) -> list[dict[str, Any] | None]:
 
 def _reasons(schedule: Schedule, fleet: Fleet, units: Array) -> list[list[dict[str, Any]]]:
     predictor, reasons = schedule.predictor, schedule.outlook.reasons
-    channels = predictor.norms.channels_ if predictor.norms else predictor.features.channels_
+    channels = predictor.baseline.channels_ if predictor.baseline else predictor.features.channels_
     columns = columns_by_name(channels, predictor.schema)
-    if predictor.norms:
-        readings = predictor.norms.adjusted(fleet, predictor.features)
+    if predictor.baseline:
+        readings = predictor.baseline.adjusted(fleet, predictor.features)
     else:
         readings = fleet.readings(channels)
 

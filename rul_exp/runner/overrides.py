@@ -6,7 +6,7 @@ from typing import Any
 from rul_exp.errors import UsageError
 
 
-def sections(overrides: Sequence[str], *names: str) -> dict[str, dict[str, Any]]:
+def by_section(overrides: Sequence[str], *names: str) -> dict[str, dict[str, Any]]:
     """For each of `names`, its options without the prefix. One with none belongs to the first."""
     found: dict[str, dict[str, Any]] = {name: {} for name in names}
     if not all(isinstance(override, str) for override in overrides):

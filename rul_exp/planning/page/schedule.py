@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.answering.advice import Question
-from rul_exp.answering.counts import failure_counts
-from rul_exp.answering.following import USUAL_RISK
-from rul_exp.answering.outlook import Outlook
-from rul_exp.answering.predictor import Predictor
-from rul_exp.answering.words import amount
 from rul_exp.forecast import Distribution
+from rul_exp.planning.advice import Question
+from rul_exp.planning.counts import failure_counts
+from rul_exp.planning.outlook import Outlook
+from rul_exp.prediction.following import USUAL_RISK
+from rul_exp.prediction.predictor import Predictor
+from rul_exp.words import amount
 
 # The most periods counted.
 PERIODS = 6
@@ -48,8 +48,8 @@ class Schedule:
     @property
     def sight(self) -> float:
         """How far ahead the model can tell one life from another."""
-        evidence = self.predictor.evidence
-        return (evidence and evidence.reach_) or self.predictor.life.cap
+        follow_up = self.predictor.follow_up
+        return (follow_up and follow_up.length_) or self.predictor.life.cap
 
     @cached_property
     def horizon(self) -> float:
@@ -126,12 +126,12 @@ class Schedule:
         furthest = min(2 * self.sight, self.predictor.life.cap)
         ends = self.horizon * np.arange(1, np.clip(furthest / self.horizon, 1, PERIODS) // 1 + 1)
         cdf = np.column_stack([self.risk_by(end)[self.running] for end in ends])
-        norms, evidence = self.predictor.norms, self.predictor.evidence
-        units = norms.units_ if norms else ASSUMED_UNITS
-        failures = np.full(len(ends), evidence.failures_ if evidence else ASSUMED_UNITS, float)
-        if evidence and evidence.reach_:
+        baseline, follow_up = self.predictor.baseline, self.predictor.follow_up
+        units = baseline.units_ if baseline else ASSUMED_UNITS
+        failures = np.full(len(ends), follow_up.failures_ if follow_up else ASSUMED_UNITS, float)
+        if follow_up and follow_up.length_:
             # Only failures that came late in a record can speak of a late period.
-            share = 1 - (ends - self.horizon) / evidence.reach_
+            share = 1 - (ends - self.horizon) / follow_up.length_
             failures = np.maximum(failures * share, np.minimum(failures, LEAST_FAILURES))
         return failure_counts(cdf, units, failures, self.question.level).set_index(ends)
 

@@ -1,1 +1,0 @@
-"""From a fitted model to answers: predicting, reasons, costs, the page, saving and loading."""
