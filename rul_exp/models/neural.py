@@ -12,6 +12,7 @@ from numpy import ndarray as Array
 
 from rul_exp.calibration import CalibrationSet
 from rul_exp.data import Fleet, Labels
+from rul_exp.data.spacing import resampled, time_weights
 from rul_exp.errors import Unsound
 from rul_exp.features import Features
 from rul_exp.forecast import Forecast, Mixture
@@ -180,7 +181,7 @@ class NetworkModel(Model):
 
     def _calibrate(self, training: Training, trainer: "MemberTrainer") -> None:
         fleet, fold = training.split.held_out(training.fleet, training.split.calibration, True)
-        query = Query(fleet, np.arange(len(fleet.time)), fold)
+        query = Query(fleet, resampled(np.arange(len(fleet.time)), time_weights(fleet)), fold)
 
         def fine_tune(variance_scale: float, epochs: int) -> Forecast:
             trainer.fine_tune_means(self.members, variance_scale, epochs)

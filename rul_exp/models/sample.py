@@ -8,6 +8,7 @@ from numpy import ndarray as Array
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.outcomes import Outcomes
+from rul_exp.data.spacing import time_weights
 from rul_exp.forecast import LifeLaw, SurvivalCurve
 from rul_exp.learners import Cases
 from rul_exp.learners.base import Setting
@@ -43,6 +44,7 @@ class Sample:
         rng = np.random.default_rng(context.seed)
         taken, weight = sample_rows(fleet.unit_of_row[usable], fleet.failed, most, rng)
         rows = every[usable][taken]
+        weight *= (stands_for := time_weights(fleet)[rows]) / np.average(stands_for, weights=weight)
 
         unit, age, rul = fleet.unit_of_row[rows], fleet.time[rows], fleet.rul[rows]
         exact, rul = fleet.failed[unit] & (rul < cap), np.minimum(rul, cap)

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from rul_exp.data import Fleet, Labels
 from rul_exp.data.fleet import evenly
+from rul_exp.data.spacing import resampled, time_weights
 from rul_exp.losses import Targets
 from rul_exp.networks import Estimator
 from rul_exp.networks.member import Member
@@ -162,10 +163,12 @@ class MemberTrainer:
         return replace(self.session, name=name, seed=seed)
 
     def _rows(self, members: list[int]) -> tuple[list[Tensor], list[Tensor]]:
-        return (
-            [torch.as_tensor(self.fleet.rows_of(self.train_units[i])) for i in members],
-            [torch.as_tensor(self.fleet.rows_of(self.val_units[i])) for i in members],
+        weights = time_weights(self.fleet)
+        train, val = (
+            [torch.as_tensor(resampled(self.fleet.rows_of(units[i]), weights)) for i in members]
+            for units in (self.train_units, self.val_units)
         )
+        return train, val
 
     def _targets(self) -> Targets:
         return Targets.of(Labels.of(self.fleet, self.cap))

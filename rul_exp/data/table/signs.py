@@ -248,8 +248,8 @@ def crowded_readings(fleet: Fleet) -> None:
     if stdtr(len(rows) - 1, -excess.mean() / error) < 0.01:
         log.warning(
             "Readings come much closer together before failures: the last 10%% of the failed "
-            "units' time in service has %.0f%% of their rows. If units are read more often when "
-            "they seem unwell, any figure that counts rows alike overstates the risk of failure.",
+            "units' time in service has %.0f%% of their rows. Training weighs each row by the "
+            "time that it stands for. The scores count rows alike, so they stress the end of life.",
             100 * late.sum() / rows.sum(),
         )
 
