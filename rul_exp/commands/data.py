@@ -88,8 +88,8 @@ def data_options(overrides: list[str]) -> dict[str, Any]:
 def check(file: Path, overrides: list[str]) -> None:
     from rul_exp.data.table import Table
     from rul_exp.data.table.check import check as check_table
-    from rul_exp.data.table.folders import NotOneTable
-    from rul_exp.data.table.notes import spelled
+    from rul_exp.data.table.files.folders import NotOneTable
+    from rul_exp.data.table.messages import as_overrides
     from rul_exp.data.waveforms import Waveforms
 
     given = data_options(overrides)
@@ -98,9 +98,9 @@ def check(file: Path, overrides: list[str]) -> None:
     options = {name: value for name, value in given.items() if name not in FOR_THE_RUN}
     kind, source = (Waveforms, source) if source == "waveforms" else (Table, "table")
     try:
-        print(check_table(kind, options, f"rul-exp data={source} {spelled(**given)}"))
+        print(check_table(kind, options, f"rul-exp data={source} {as_overrides(**given)}"))
     except NotOneTable as error:
-        command = f"rul-exp data=waveforms {spelled(path=str(file))} data.sample_rate=HZ"
+        command = f"rul-exp data=waveforms {as_overrides(path=str(file))} data.sample_rate=HZ"
         raise UsageError(
             f"{error}\n\nWith the sample rate filled in, this reads it:\n  {command}"
         ) from None

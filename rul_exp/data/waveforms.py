@@ -6,7 +6,7 @@ from pathlib import Path
 from rul_exp.data.snapshots import Snapshots
 from rul_exp.data.table import Cells, Table
 from rul_exp.data.table.source import Reading
-from rul_exp.data.table.times import Scale
+from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 
 
@@ -26,8 +26,8 @@ class Waveforms(Snapshots, Table):
         frame, options = snapshots.table(self.path)
         cells = Cells(frame, str(self.path), self.dialect, f"{len(frame)} snapshots")
         if frame["time"].dtype.kind == "M":
-            scale = Scale(True, self.time_unit or "hours")
+            scale = TimeScale(True, self.time_unit or "hours")
         else:
-            scale = Scale(False, "seconds" if self.interval else "snapshots")
+            scale = TimeScale(False, "seconds" if self.interval else "snapshots")
         reading = replace(self, unit="unit", time="time").interpret(cells, scale)
         return replace(reading, schema=replace(reading.schema, waveforms=options))

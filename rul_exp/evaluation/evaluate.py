@@ -8,7 +8,7 @@ import pandas as pd
 
 from rul_exp.data import Dataset, Fleet
 from rul_exp.data.standstill import before_failures
-from rul_exp.data.table.notes import some
+from rul_exp.data.table.messages import first_few
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
@@ -109,7 +109,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
             "Leave those out.",
             known.sum(),
             len(fleet),
-            some(fleet.units[known]),
+            first_few(fleet.units[known]),
         )
     if predictor.follow_up is None:
         log.warning(

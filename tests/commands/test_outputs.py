@@ -17,7 +17,7 @@ from support import COMMAND, TINY, TINY_DEMO, cli, config, fleet_of, frame_of, r
 import rul_exp
 from rul_exp.atomic import write_text
 from rul_exp.commands import compare, data, evaluate, predict
-from rul_exp.data.table.notes import spelled
+from rul_exp.data.table.messages import as_overrides
 from rul_exp.errors import UsageError
 from rul_exp.inputs import protect, protecting
 from rul_exp.reporting.csv import write_table
@@ -231,8 +231,8 @@ def test_data_check_takes_accents_and_the_home_folder(files, capsys):
         (r'data.event="\${seed}"', "${seed}"),
         ("data.unit=cost ${", "cost ${"),
         ("data.exclude=[a, ${b},'${c,d}']", ["a", "${b}", "${c,d}"]),
-        (spelled(path="${a}.csv").strip("'"), "${a}.csv"),
-        (spelled(register=r"a\${b}").strip("'"), r"a\${b}"),
+        (as_overrides(path="${a}.csv").strip("'"), "${a}.csv"),
+        (as_overrides(register=r"a\${b}").strip("'"), r"a\${b}"),
     ],
 )
 def test_a_column_is_the_same_text_in_every_verb(typed, value):

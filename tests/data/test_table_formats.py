@@ -14,7 +14,7 @@ from reading import again, lives, read, train, write
 from scipy.io import wavfile
 
 from rul_exp.data.table import Table
-from rul_exp.data.table.notes import Fixable
+from rul_exp.data.table.messages import NeedsOptions
 from rul_exp.data.waveforms import Waveforms
 from rul_exp.errors import UsageError
 
@@ -207,7 +207,7 @@ def test_cycles_count_on_through_a_units_files(parts, cycles):
         for number, part in zip((1, 2, 10), parts, strict=True):
             write(f"cells/{unit}/part{number}.csv", pd.DataFrame({"cycle": part, "vib": number}))
         write(f"flat/{unit}.csv", "cycle,vib / 1,1")
-    with pytest.raises(Fixable, match="data.parts=true"):
+    with pytest.raises(NeedsOptions, match="data.parts=true"):
         read(Path("cells"))
     trained = train(Path("cells"), parts=True)
     assert trained[0].time.tolist() == again(trained, Path("cells")).time.tolist() == 2 * cycles

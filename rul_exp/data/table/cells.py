@@ -9,7 +9,7 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.size import USUAL_MEGABYTES, SizeLimit
-from rul_exp.data.table.notes import Notes
+from rul_exp.data.table.messages import Notes
 from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Count, Positive
 
@@ -117,13 +117,13 @@ class Cells:
         if not isinstance(frame, pd.DataFrame):
             raise UsageError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
         limit = SizeLimit("The DataFrame", dialect.max_megabytes)
-        # pandas may hold a repeated text once, and `plain` writes it out for each row.
+        # pandas may hold a repeated text once, and `objects_as_text` writes it out for each row.
         for position, dtype in enumerate(frame.dtypes):
             if dtype.kind == "O" and not isinstance(dtype, pd.StringDtype):
                 column = frame.iloc[:, position].to_numpy(dtype=object)
                 limit.take(sum(len(cell) for cell in column if isinstance(cell, str | bytes)))
         in_index = any(name is not None and name not in frame for name in frame.index.names)
-        return cls(plain(frame.reset_index(drop=not in_index)), "The DataFrame", dialect)
+        return cls(objects_as_text(frame.reset_index(drop=not in_index)), "The DataFrame", dialect)
 
     def take(self, rows: Array | slice, columns: list[str] | None = None) -> "Cells":
         frame = self.frame if columns is None else self.frame[columns]
@@ -169,7 +169,7 @@ class Cells:
         return f"{source}, row {self.frame.index[position]}"
 
 
-def plain(frame: pd.DataFrame) -> pd.DataFrame:
+def objects_as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """With bytes, lists and other such objects written as text."""
 
     def as_text(cell: object) -> str:

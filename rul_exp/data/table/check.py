@@ -12,8 +12,8 @@ import pandas as pd
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.table.cells import key
-from rul_exp.data.table.notes import Fixable, spelled
-from rul_exp.data.table.signs import share_one_end
+from rul_exp.data.table.lives.checks import share_one_end
+from rul_exp.data.table.messages import NeedsOptions, as_overrides
 from rul_exp.data.table.source import Reading, Table
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
@@ -45,7 +45,7 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
     table = build("data", options, kind)
     try:
         reading = table.reading()
-    except Fixable as refusal:
+    except NeedsOptions as refusal:
         try:
             better = _with_more(kind, options, refusal.options)
         except UsageError as remaining:
@@ -53,7 +53,7 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
         if doubt := _no_lives(better.table, better.reading):
             raise UsageError(
                 f"No failure or lifetime was found in {table.path}. Read with "
-                f"{spelled(**better.more)}, {doubt}.\n\n{NEEDS}"
+                f"{as_overrides(**better.more)}, {doubt}.\n\n{NEEDS}"
             ) from None
         advice = f"This reads it, as {_outcome(better.reading.fleet)}:"
         raise UsageError(f"{refusal}\n\n{advice}\n{_command(shown, better)}") from None
@@ -65,9 +65,11 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
         try:
             better = _with_more(kind, options, suggested)
         except UsageError as remaining:
-            return "\n".join([*lines, f"\nIt seems to need {spelled(**suggested)}. {remaining}"])
+            return "\n".join(
+                [*lines, f"\nIt seems to need {as_overrides(**suggested)}. {remaining}"]
+            )
         if not _no_lives(better.table, better.reading):
-            gives = f"{spelled(**better.more)}, which gives {_outcome(better.reading.fleet)}"
+            gives = f"{as_overrides(**better.more)}, which gives {_outcome(better.reading.fleet)}"
             lines += [f"\nIt seems to need {gives}.", "If that is right, train with:"]
             return "\n".join([*lines, _command(shown, better)])
     if doubt := _no_lives(table, reading):
@@ -76,7 +78,7 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
 
 
 def _command(shown: str, attempt: Attempt) -> str:
-    lines = [f"  {shown} {spelled(**attempt.more)}"]
+    lines = [f"  {shown} {as_overrides(**attempt.more)}"]
     if attempt.warnings:
         lines += ["That reading warns:", *(f"- {warning}" for warning in attempt.warnings)]
     return "\n".join(lines)
@@ -108,8 +110,8 @@ def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any])
                 best = Attempt(more, table, table.reading(), warnings)
             further = {k: v for k, v in best.reading.suggested.items() if k not in options}
         except UsageError as error:
-            problem = f"With {spelled(**more)}, this remains: {error}"
-            further = error.options if isinstance(error, Fixable) else {}
+            problem = f"With {as_overrides(**more)}, this remains: {error}"
+            further = error.options if isinstance(error, NeedsOptions) else {}
         if more | further == more:
             break
         more = more | further

@@ -14,9 +14,9 @@ Tabular = Path | InstanceOf[pd.DataFrame]
 Summary = Literal["mean", "min", "max", "last"]
 Purpose = Literal["train", "score", "predict"]
 
-SIDE_TABLES = ("register", "failures", "last_rul")
+JOINED_TABLES = ("register", "failures", "last_rul")
 # These are in the Schema under their own names, or hold for one export only.
-NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *SIDE_TABLES)
+NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *JOINED_TABLES)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,14 +22,14 @@ def clean(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).translate(INVISIBLE).split())
 
 
-def form(name: str) -> str:
+def normalised(name: str) -> str:
     """Equal for names that differ only in kind of space, in Unicode form or in terminal colour."""
     return clean(unicodedata.normalize("NFKC", re.sub(r"\x1b\[[\d;]*m", "", name)))
 
 
-def loose(name: str) -> str:
+def caseless(name: str) -> str:
     """Equal also for names that differ in case, or by a full stop at the end."""
-    return form(name).casefold().removesuffix(".") or name
+    return normalised(name).casefold().removesuffix(".") or name
 
 
 def spellings(cells: Cells, column: str) -> tuple[Array, list[str]]:
@@ -45,13 +45,17 @@ def spellings(cells: Cells, column: str) -> tuple[Array, list[str]]:
 def names(cells: Cells, column: str, quiet: bool = False) -> pd.Categorical:
     """Sorted categories, each under its commonest spelling. An empty cell has none."""
     codes, found = spellings(cells, column)
-    same = form if cells.dialect.keep_case else loose
+    same = normalised if cells.dialect.keep_case else caseless
     counts = np.bincount(codes)
     chosen: dict[str, str] = {}
     for i in sorted(range(len(found)), key=lambda i: (-counts[i], found[i])):
         chosen.setdefault(same(found[i]), found[i])
     merged = [chosen[same(name)] for name in found]
-    recased = [(a, b) for a, b in zip(found, merged, strict=True) if a != b and form(a) != form(b)]
+    recased = [
+        (a, b)
+        for a, b in zip(found, merged, strict=True)
+        if a != b and normalised(a) != normalised(b)
+    ]
     if recased and not quiet:
         log.warning(
             "Column '%s': '%s' is read as '%s'. Spellings that differ only in case or a full stop: "
@@ -69,11 +73,11 @@ def match(found: Iterable[str], known: Iterable[str], keep_case: bool) -> Array:
     """The position in `known` of each name, or -1. A spreadsheet may have made 7 of 007."""
 
     def number(name: str) -> str:
-        return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", form(name))
+        return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", normalised(name))
 
     found, known = list(found), list(known)
     positions = np.full(len(found), -1)
-    for same in (clean, form, number) if keep_case else (clean, form, loose, number):
+    for same in (clean, normalised, number) if keep_case else (clean, normalised, caseless, number):
         if (positions >= 0).all():
             break
         places: dict[str, int] = {}

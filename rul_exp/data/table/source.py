@@ -12,21 +12,23 @@ from rul_exp.data.lifetimes import at_every_age
 from rul_exp.data.machines import divisible
 from rul_exp.data.schema import Schema
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
-from rul_exp.data.table import outcomes, recognise, signs, steps, tags, values
-from rul_exp.data.table.assemble import read_like
+from rul_exp.data.table import steps, values
 from rul_exp.data.table.cells import Cells, key
-from rul_exp.data.table.channels import Chooser, report_gaps
-from rul_exp.data.table.files import read_cells
-from rul_exp.data.table.folders import FILE_NAMES
+from rul_exp.data.table.files.folders import FILE_NAMES
+from rul_exp.data.table.files.opening import read_cells
+from rul_exp.data.table.for_model import read_like
+from rul_exp.data.table.inputs.channels import ChannelSelector, report_gaps
 from rul_exp.data.table.layout import Layout, Tabular
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.order import in_order
-from rul_exp.data.table.reshape import reshaped, summary_name
-from rul_exp.data.table.roles import with_roles
-from rul_exp.data.table.running import while_running
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import Scale
-from rul_exp.data.table.wear import with_wear
+from rul_exp.data.table.lives import checks, outcomes
+from rul_exp.data.table.lives.running import while_running
+from rul_exp.data.table.lives.wear import with_wear
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.rows import suggestions, tags
+from rul_exp.data.table.rows.order import in_order
+from rul_exp.data.table.rows.reshape import reshaped, summary_name
+from rul_exp.data.table.rows.roles import with_roles
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError, suggest
 from rul_exp.parts import Whole, build
 
@@ -93,14 +95,14 @@ class Table(Layout, Source):
         self.check()
         return self.interpret(read_cells(self.path, self.dialect, self.time, self.unit))
 
-    def interpret(self, cells: Cells, scale: Scale | None = None) -> Reading:
+    def interpret(self, cells: Cells, scale: TimeScale | None = None) -> Reading:
         values.Numbers(cells).decimal_marks()
         layout = with_roles(cells, self)
         if scale is None:
             scale = (
-                Scale.of(cells, layout.time, self.time_unit)
+                TimeScale.of(cells, layout.time, self.time_unit)
                 if layout.time
-                else Scale(False, "cycles")
+                else TimeScale(False, "cycles")
             )
         timeline = in_order(cells, layout, scale)
         described, notes, source = cells.layout, cells.notes, cells.source
@@ -113,7 +115,7 @@ class Table(Layout, Source):
         timeline = steps.labelled(timeline, layout, failures, "train")
 
         free = steps.free_columns(timeline, layout)
-        reasons = signs.suspect_columns(
+        reasons = checks.suspect_columns(
             timeline, layout, [name for name in free if not self._excludes(name)]
         )
         if layout.tag:
@@ -131,14 +133,14 @@ class Table(Layout, Source):
             steps.warn_all_failed()
 
         time_is_age = self._time_is_age(timeline, layout, "lifetimes" in learnt)
-        chooser = Chooser(self.channels is not None, origins, reasons)
-        channels = chooser.read(
+        selector = ChannelSelector(self.channels is not None, origins, reasons)
+        channels = selector.read(
             timeline.cells, self._inputs(origins, known, layout), len(timeline.units)
         )
-        fleet = chooser.without_leaks(steps.to_fleet(timeline, time_is_age, channels), wear)
+        fleet = selector.without_leaks(steps.to_fleet(timeline, time_is_age, channels), wear)
         notes.report(source)
         report_gaps(fleet)
-        signs.report(fleet, layout, notes)
+        checks.report(fleet, layout, notes)
         if habits := notes.habits | ({"decimal": self.decimal} if self.decimal else {}):
             learnt["habits"] = habits
         reading = {"day_first": self.day_first, "missing": list(self.missing)}
@@ -150,7 +152,7 @@ class Table(Layout, Source):
             time_unit=scale.unit,
             dates=scale.dates,
             time_is_age=time_is_age,
-            categories=chooser.categories,
+            categories=selector.categories,
             reading=reading | ({"keep_case": True} if self.keep_case else {}),
             layout=layout.remembered(),
             learnt=learnt,
@@ -158,7 +160,7 @@ class Table(Layout, Source):
         return Reading(fleet, schema, described, notes.suggested)
 
     def test_fleet(self, train: Fleet, schema: Schema) -> Fleet:
-        """The units of `test_path`, which shares the side tables and the dialect."""
+        """The units of `test_path`, which shares the joined tables and the dialect."""
         assert self.test_path is not None
         names = (
             "register",
@@ -186,7 +188,7 @@ class Table(Layout, Source):
     def _refuse_long_form(self, timeline: Timeline, layout: Layout) -> None:
         if not layout.tag and self.channels is None:
             free = [n for n in steps.free_columns(timeline, layout) if not self._excludes(n)]
-            if refusal := recognise.long_form(timeline.cells, timeline.unit_of_row, free):
+            if refusal := suggestions.long_form(timeline.cells, timeline.unit_of_row, free):
                 raise refusal
 
     def _learnt(self, timeline: Timeline, layout: Layout) -> dict[str, Any]:
@@ -285,12 +287,12 @@ def _check_disjoint(train: Fleet, test: Fleet) -> None:
     if same.any() and same.mean() > 0.5:
         raise UsageError(
             f"Units that are in both data.path and data.test_path: {same.sum()} "
-            f"({some(shared[same])}). Remove them from one."
+            f"({first_few(shared[same])}). Remove them from one."
         )
     if len(shared):
         log.warning(
             "Names that are in both data.path and data.test_path: %d (%s). If they are the same "
             "machines, the test figures are too good.",
             len(shared),
-            some(shared),
+            first_few(shared),
         )

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.data.table import events, jobs, lives, outcomes, side, tags
 from rul_exp.data.table.cells import Cells, NoRows
-from rul_exp.data.table.events import Endings
-from rul_exp.data.table.folders import FILE_NAMES
+from rul_exp.data.table.files.folders import FILE_NAMES
+from rul_exp.data.table.files.text import HEADERLESS
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.text import HEADERLESS
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.lives import events, job_log, joined_tables, outcomes, repairs
+from rul_exp.data.table.lives.events import Endings
+from rul_exp.data.table.rows import tags
+from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -26,9 +27,9 @@ LABELS = ("event", "start", "end", "rul", "entry")
 def joined(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
     """With the register's columns, and with a column for each tag that records the lives."""
     if layout.register is not None:
-        timeline = side.with_register(timeline, layout, purpose)
+        timeline = joined_tables.with_register(timeline, layout, purpose)
     if layout.facts:
-        timeline = side.with_facts(timeline, layout.facts)
+        timeline = joined_tables.with_facts(timeline, layout.facts)
     for name in filter(None, (getattr(layout, label) for label in LABELS)):
         timeline = tags.as_column(timeline, name, layout.value) if layout.value else timeline
     return timeline
@@ -38,7 +39,7 @@ def open_log(layout: Layout, main: Cells, purpose: Purpose) -> Cells | None:
     if layout.failures is None:
         return None
     try:
-        return side.open_side(layout.failures, "failures", main)
+        return joined_tables.open_joined(layout.failures, "failures", main)
     except NoRows:
         if purpose == "train":
             raise
@@ -58,12 +59,12 @@ def labelled(
 ) -> Timeline:
     """Divided into lives, each with its start, end and outcome. Wear is judged after reshaping."""
     if layout.job_log:
-        return jobs.between_failures(timeline, layout, purpose)
+        return job_log.between_failures(timeline, layout, purpose)
     cells = timeline.cells
     divided = layout.repairs or layout.failures is not None
     endings = Endings(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
     if failures is not None:
-        endings = side.logged_endings(failures, timeline, layout, purpose).merged()
+        endings = joined_tables.logged_endings(failures, timeline, layout, purpose).merged()
     if layout.event and not (failures is not None and failures.find(layout.event)):
         event = cells.require(layout.event, "data.event")
         in_log = failures is not None and not events.holds(cells, event, layout.failure)
@@ -75,9 +76,9 @@ def labelled(
             marked = replace(marked, time=_register_ends(timeline, layout.end, marked))
         endings = endings.merged(marked)
     if divided:
-        timeline = lives.repaired(timeline, endings)
+        timeline = repairs.repaired(timeline, endings)
     else:
-        timeline = lives.unrepaired(timeline, endings, layout, purpose)
+        timeline = repairs.unrepaired(timeline, endings, layout, purpose)
 
     has_event = divided or layout.event is not None
     if layout.start:

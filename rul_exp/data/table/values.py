@@ -1,8 +1,6 @@
 """From the cells of one column to text or numbers."""
 
-import importlib
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from numpy import ndarray as Array
 from pyarrow import compute
 
 from rul_exp.data.table.cells import Cells
-from rul_exp.data.table.notes import Strays
+from rul_exp.data.table.messages import NonNumbers
 
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?"]
 # With the decimal mark written {d} and the thousands mark {t}.
@@ -107,7 +105,7 @@ class Numbers:
         cells = self.cells
         place = cells.borrowed.get(column) or cells.where(int(stray.argmax()))
         spellings = list(text(cells, column)[stray].unique()[:20])
-        cells.notes.strays.append(Strays(place, column, int(stray.sum()), spellings))
+        cells.notes.strays.append(NonNumbers(place, column, int(stray.sum()), spellings))
         if not self.patient:
             cells.notes.refuse_strays(cells.dialect.missing)
 
@@ -148,10 +146,10 @@ class Numbers:
 
 def _tidy(values: pd.Series) -> pd.Series:
     grouped = values.str.strip().str.replace("(\\d)[ \u00a0\u202f'’](\\d{3})", r"\1\2", regex=True)
-    return narrow(grouped).str.replace("\u2212", "-").str.strip('"+')
+    return as_half_width(grouped).str.replace("\u2212", "-").str.strip('"+')
 
 
-def narrow(values: pd.Series) -> pd.Series:
+def as_half_width(values: pd.Series) -> pd.Series:
     """With full-width digits and signs as ASCII ones."""
     return values.str.translate(NARROW) if values.str.contains("[！-～]").any() else values
 
@@ -169,11 +167,3 @@ def _absurd(values: Array) -> Array:
         return np.zeros(len(values), dtype=bool)
     usual = np.quantile(size[size > 0], 0.5, method="lower")
     return size > np.clip(1e9 * min(usual, 1e30), 1e15, 1e30)
-
-
-def __getattr__(name: str) -> Any:
-    """Release 0.1 had these two here. Their modules import this one."""
-    home = {"dates": "times", "names": "names"}.get(name)
-    if home is None:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"{__package__}.{home}"), name)

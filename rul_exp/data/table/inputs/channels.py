@@ -10,10 +10,10 @@ from numpy import ndarray as Array
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number
-from rul_exp.data.table.leaks import LeakFinder, leak_by_name, marks_failures
-from rul_exp.data.table.names import form, match, names, spellings
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.times import holds_dates
+from rul_exp.data.table.inputs.leaks import LeakFinder, leak_by_name, marks_failures
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.names import match, names, normalised, spellings
+from rul_exp.data.table.times.parsing import holds_dates
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ MOST_CATEGORIES = 20
 
 
 @dataclass
-class Chooser:
+class ChannelSelector:
     """For training. A suspect column is used only if the user asked for it by name."""
 
     asked: bool
@@ -109,9 +109,11 @@ def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str
     missing = values.is_missing(cells, pd.Series(found, dtype="str"))
     level = match(found, levels, cells.dialect.keep_case)
     if unseen := [found[i] for i in np.flatnonzero((level < 0) & ~missing)]:
-        log.warning("Column '%s' has values the model never saw: %s", column, some(unseen))
+        log.warning("Column '%s' has values the model never saw: %s", column, first_few(unseen))
     if recased := [
-        i for i in np.flatnonzero(level >= 0) if form(found[i]) != form(levels[level[i]])
+        i
+        for i in np.flatnonzero(level >= 0)
+        if normalised(found[i]) != normalised(levels[level[i]])
     ]:
         log.warning(
             "Column '%s': '%s' is read as '%s'. Spellings that differ only in case or a full stop: "

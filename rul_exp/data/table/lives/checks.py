@@ -1,4 +1,4 @@
-"""Signs that a table's lives are not what its options make of them."""
+"""Checks on the lives: whether they are what the table's options make of them."""
 
 import logging
 import re
@@ -9,15 +9,16 @@ from scipy.special import stdtr
 
 from rul_exp.data import standstill
 from rul_exp.data.fleet import Fleet, evenly
-from rul_exp.data.table import events, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import key
+from rul_exp.data.table.inputs.leaks import EVENT_NAMES
 from rul_exp.data.table.layout import Layout
-from rul_exp.data.table.leaks import EVENT_NAMES
-from rul_exp.data.table.notes import Fixable, Notes, spelled
-from rul_exp.data.table.outcomes import Countdown
-from rul_exp.data.table.recognise import is_text
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import holds_dates, kind_of
+from rul_exp.data.table.lives import events
+from rul_exp.data.table.lives.outcomes import Countdown
+from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides
+from rul_exp.data.table.rows.suggestions import is_text
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import holds_dates, kind_of
 from rul_exp.data.withdrawal import withdrawal_warning, withdrawals
 from rul_exp.errors import UsageError
 
@@ -117,7 +118,8 @@ def refuse_foreign_rul(timeline: Timeline, columns: list[str]) -> None:
                 f"{timeline.cells.source}: '{column}' is {np.nanmin(left):g} to "
                 f"{np.nanmax(left):g} on the last rows, so these units have not failed there. It "
                 f"does not count in {timeline.scale.unit}: choose data.time or data.time_unit to "
-                f"match, and set {spelled(rul=column)}. If they did fail, set data.all_failed=true."
+                f"match, and set {as_overrides(rul=column)}. If they did fail, set "
+                "data.all_failed=true."
             )
 
 
@@ -129,7 +131,7 @@ def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> d
     if unmarked and (column := outcome_column(part, columns) or status_column(part, columns)):
         suggested["event"] = column
         reasons[column] = (
-            f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
+            f"it seems to say whether a unit failed; if so, set {as_overrides(event=column)}"
         )
     if not layout.has_outcome and not layout.all_failed:
         refuse_foreign_rul(timeline, columns)
@@ -142,11 +144,13 @@ def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> d
         elif (side := _bound(part, column)) == "end":
             reasons[column] = "it is constant in each unit and just past its last time"
             if not has_end:
-                reasons[column] += f"; if that is when the life ended, set {spelled(end=column)}"
+                reasons[column] += (
+                    f"; if that is when the life ended, set {as_overrides(end=column)}"
+                )
                 suggested.setdefault("end", column)
         elif side == "start" and not layout.start:
             reasons[column] = (
-                f"it holds dates; if the unit was new then, set {spelled(start=column)}"
+                f"it holds dates; if the unit was new then, set {as_overrides(start=column)}"
             )
             suggested.setdefault("start", column)
     return reasons
@@ -160,14 +164,14 @@ def _compare(timeline: Timeline, column: str, found: Countdown, layout: Layout) 
     message = (
         f"{timeline.cells.source}: '{column}' is {left.min():g} to {left.max():g} on the last rows "
         f"of units that are taken as failed there, so it contradicts the labels. To use it, set "
-        f"{spelled(rul=column)}. To ignore it, set {spelled(exclude=[column])}."
+        f"{as_overrides(rul=column)}. To ignore it, set {as_overrides(exclude=[column])}."
     )
     # Some count the failure row as 1, which is a convention and no contradiction to stop for.
     by_one = np.abs(left).max() * timeline.scale.tick <= 1.001 * timeline.step
     if layout.has_outcome or layout.all_failed or by_one or not re.search(RUL_NAMES, key(column)):
         log.warning("%s", message)
     else:
-        raise Fixable(message, rul=column)
+        raise NeedsOptions(message, rul=column)
 
 
 def _bound(timeline: Timeline, column: str) -> str | None:
@@ -216,7 +220,7 @@ def stopped_machines(fleet: Fleet, layout: Layout, notes: Notes) -> None:
         options = {"running": stop.channel, "running_above": stop.level}
         if "running" not in notes.suggested and not layout.running:
             notes.suggested |= options
-        log.warning("%s To leave those rows out, set %s.", finding, spelled(**options))
+        log.warning("%s To leave those rows out, set %s.", finding, as_overrides(**options))
 
     if lag := standstill.before_failures(fleet):
         warn(

@@ -10,8 +10,8 @@ from numpy import ndarray as Array
 
 from rul_exp.data.table import values
 from rul_exp.data.table.layout import Purpose
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ def with_wear(
         log.warning(
             "Units past the limit from their first reading: %d (%s).",
             at_once.sum(),
-            some(timeline.units[at_once]),
+            first_few(timeline.units[at_once]),
         )
     when = np.array(
         [np.nan if i is None else timeline.stamps[r[i]] for r, i in zip(rows, found, strict=True)]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data.table import values
-from rul_exp.data.table.cells import Cells, key, plain
-from rul_exp.data.table.text import NUMBER
+from rul_exp.data.table.cells import Cells, key, objects_as_text
+from rul_exp.data.table.files.text import NUMBER
 
 TOTAL = (
     r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:ergebnis)?"
@@ -19,7 +19,7 @@ STATISTIC = r"(?i)min(imum)?|max(imum)?|count|median|std|stdev"
 EDGE = 8
 
 
-def without_margins(cells: Cells) -> Cells:
+def data_rows(cells: Cells) -> Cells:
     """`cells` is one file."""
     head, tail = (_rows(cells, part) for part in (slice(EDGE), slice(-EDGE, None)))
     top = 0
@@ -34,7 +34,7 @@ def without_margins(cells: Cells) -> Cells:
     if keep.all():
         return cells
     cells = cells.take(np.flatnonzero(keep))
-    cells.frame = plain(cells.frame)
+    cells.frame = objects_as_text(cells.frame)
     return cells
 
 

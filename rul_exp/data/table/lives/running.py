@@ -7,8 +7,8 @@ import numpy as np
 
 from rul_exp.data.table import values
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.notes import some, spelled
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.messages import as_overrides, first_few
+from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -28,8 +28,8 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
     runs, stands = np.abs(readings) > (level or 0), np.abs(readings) <= (level or 0)
     if not runs.any() and purpose != "predict":
         raise UsageError(
-            f"'{column}' is never above {spelled(running_above=level or 0)}, so no machine ever "
-            "runs. Lower that, or name another column in data.running."
+            f"'{column}' is never above {as_overrides(running_above=level or 0)}, so no machine "
+            "ever runs. Lower that, or name another column in data.running."
         )
     first, last = timeline.extremes(np.where(runs, stamps, np.nan))
     stopped = np.logical_or.reduceat(stands & ~(stamps < last[unit]), timeline.first_rows)
@@ -37,7 +37,7 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         log.warning(
             "Units that stand still at their last row, with no failure recorded: %d (%s).",
             unlogged.sum(),
-            some(timeline.units[unlogged]),
+            first_few(timeline.units[unlogged]),
         )
     if purpose == "predict":
         # A unit in service is asked about as it is now.
@@ -50,7 +50,7 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         log.warning(
             "Lives with no running row, which are left out: %d (%s).",
             never.sum(),
-            some(timeline.units[never]),
+            first_few(timeline.units[never]),
         )
     if cut.any():
         log.info("Rows of a stopped machine belong to no life. %s.", timeline.describe(cut))

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rul_exp.data.table import events, lives
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.names import loose, names
-from rul_exp.data.table.notes import Fixable, spelled
-from rul_exp.data.table.recognise import evenly_spaced, is_text, stamps_of
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import holds_dates
+from rul_exp.data.table.lives import events, repairs
+from rul_exp.data.table.messages import NeedsOptions, as_overrides
+from rul_exp.data.table.names import caseless, names
+from rul_exp.data.table.rows.suggestions import evenly_spaced, is_text, stamps_of
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import holds_dates
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def between_failures(timeline: Timeline, layout: Layout, purpose: Purpose) -> Ti
     facts = cells.frame.groupby(unit).nunique(dropna=False).max() == 1
     rows = cells.take(timeline.first_rows[machine[order]], list(facts.index[facts]))
     each = Timeline.of(rows, timeline.scale, machine[order], ends[order], timeline.units)
-    each = lives.repaired(each, endings)
+    each = repairs.repaired(each, endings)
     return replace(each, start=np.fmax(each.start, opens))
 
 
@@ -93,7 +93,7 @@ def refuse_log(cells: Cells, layout: Layout) -> None:
     if not changes or evenly_spaced(machine, stamps):
         return
     counts = pd.Series(kinds).value_counts()
-    failures = [kind for kind in counts.index if re.search(FAILURES, loose(kind))]
+    failures = [kind for kind in counts.index if re.search(FAILURES, caseless(kind))]
     needed = {"job_log": True, "unit": unit, "time": time, "event": job}
     lacking = {name: value for name, value in needed.items() if value and not getattr(layout, name)}
     if layout.job_log and not {"unit", "time"} & set(lacking):
@@ -103,9 +103,9 @@ def refuse_log(cells: Cells, layout: Layout) -> None:
         listed = ", ".join(f"'{kind}' ({count})" for kind, count in counts.items())
         message += f" Which values of '{job}' are failures? It has {listed}."
         if not failures:
-            raise UsageError(f"{message} Set {spelled(**lacking)} data.failure=[VALUES].")
+            raise UsageError(f"{message} Set {as_overrides(**lacking)} data.failure=[VALUES].")
         lacking["failure"] = failures[0] if len(failures) == 1 else failures
-    raise Fixable(f"{message} If that fits, set {spelled(**lacking)}.", **lacking)
+    raise NeedsOptions(f"{message} If that fits, set {as_overrides(**lacking)}.", **lacking)
 
 
 def _job_column(cells: Cells, layout: Layout) -> str | None:
@@ -113,7 +113,7 @@ def _job_column(cells: Cells, layout: Layout) -> str | None:
     for name in [cells.require(layout.event, "data.event")] if layout.event else cells.names:
         if is_text(cells, name) and cells.frame[name].nunique() <= MOST_KINDS:
             kinds = names(cells, name, quiet=True)
-            words = pd.Series([loose(kind) for kind in kinds.categories], dtype="str")
+            words = pd.Series([caseless(kind) for kind in kinds.categories], dtype="str")
             idle = np.r_[words.isin(events.NO + events.RUNNING + ["none"]), True][kinds.codes]
             named = re.fullmatch(JOB_NAMES, key(name)) or words.str.count(OTHER_JOBS).any()
             if named and idle.mean() < 0.1:

@@ -15,11 +15,11 @@ import pandas as pd
 import pyarrow as pa
 
 from rul_exp.data.size import SizeLimit
-from rul_exp.data.table.cells import Cells, Dialect, Request, plain
-from rul_exp.data.table.dirt import without_margins
-from rul_exp.data.table.folders import SUFFIXES, read_folder
-from rul_exp.data.table.sheets import read_workbook
-from rul_exp.data.table.text import read_delimited
+from rul_exp.data.table.cells import Cells, Dialect, Request, objects_as_text
+from rul_exp.data.table.files.folders import SUFFIXES, read_folder
+from rul_exp.data.table.files.non_data_rows import data_rows
+from rul_exp.data.table.files.text import read_delimited
+from rul_exp.data.table.files.workbook import read_workbook
 from rul_exp.errors import UsageError, suggest
 from rul_exp.inputs import protect
 
@@ -39,7 +39,7 @@ def read_cells(
 ) -> Cells:
     """`Request` describes the arguments."""
     if not isinstance(path, Path | str):
-        return without_margins(Cells.of_frame(path, dialect))
+        return data_rows(Cells.of_frame(path, dialect))
     path = Path(path).expanduser()
     if not path.exists() and (named := re.fullmatch(r"(?i)(.*\.xls[xm]):(.+)", str(path))):
         path, dialect = Path(named[1]), replace(dialect, sheet=named[2])
@@ -87,8 +87,8 @@ def _read(content: bytes, source: str, request: Request) -> Cells:
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise UsageError(f"{source} is an old or encrypted Excel file. Save it as xlsx or CSV.")
         if content.startswith(b"PAR1"):
-            return without_margins(_read_parquet(content, source, request))
-        return without_margins(read_delimited(content, source, request))
+            return data_rows(_read_parquet(content, source, request))
+        return data_rows(read_delimited(content, source, request))
     except UsageError:
         raise
     except DAMAGE as error:
@@ -101,7 +101,7 @@ def _read_parquet(content: bytes, source: str, request: Request) -> Cells:
     request.limit.take_parquet(content)
     frame = parquet.ParquetFile(pa.BufferReader(content)).read().to_pandas()
     frame = frame.reset_index(drop=all(n is None or n in frame for n in frame.index.names))
-    frame = plain(frame.set_axis(frame.index + 1).dropna(how="all"))
+    frame = objects_as_text(frame.set_axis(frame.index + 1).dropna(how="all"))
     return Cells(frame, source, request.dialect, "Parquet")
 
 

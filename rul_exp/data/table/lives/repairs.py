@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rul_exp.data.table.events import Endings
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.notes import Fixable
-from rul_exp.data.table.order import life_names
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.lives.events import Endings
+from rul_exp.data.table.messages import NeedsOptions
+from rul_exp.data.table.rows.order import life_names
+from rul_exp.data.table.rows.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -87,5 +87,5 @@ def unrepaired(timeline: Timeline, endings: Endings, layout: Layout, purpose: Pu
     ran_on = running.sum() > 0.2 * timeline.lengths[np.unique(timeline.unit_of_row[later])].sum()
     # With nothing but a unit, a time and a mark on most rows, the rows are not readings.
     if len(timeline.cells.names) == 3 and (later & ~running).sum() > running.sum():
-        raise Fixable(f"{error} If each row is a repair, set data.job_log=true.", job_log=True)
-    raise Fixable(str(error), **{"repairs" if ran_on else "cut_after_failure": True})
+        raise NeedsOptions(f"{error} If each row is a repair, set data.job_log=true.", job_log=True)
+    raise NeedsOptions(str(error), **{"repairs" if ran_on else "cut_after_failure": True})

@@ -7,22 +7,23 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.data.table import recognise, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number
-from rul_exp.data.table.dirt import TOTAL, TOTALS
-from rul_exp.data.table.folders import stem
+from rul_exp.data.table.files.folders import stem
+from rul_exp.data.table.files.non_data_rows import TOTAL, TOTALS
 from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.messages import NeedsOptions, as_overrides
 from rul_exp.data.table.names import names
-from rul_exp.data.table.notes import Fixable, spelled
-from rul_exp.data.table.tags import units_in_tags
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import Scale, kind_of
+from rul_exp.data.table.rows import suggestions
+from rul_exp.data.table.rows.tags import units_in_tags
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import TimeScale, kind_of
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
 
-def in_order(cells: Cells, layout: Layout, scale: Scale) -> Timeline:
+def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:
     n = len(cells.frame)
     unit = names(cells, layout.unit) if layout.unit else None
     tags = names(cells, layout.tag) if layout.tag else None
@@ -168,7 +169,7 @@ def _clash(timeline: Timeline, layout: Layout, differs: Array, order: Array) -> 
     cells, scale, row = timeline.cells, timeline.scale, int(differs.argmax())
     free = [name for name in cells.names if name not in (layout.unit, layout.time, layout.event)]
     if not layout.tag and (
-        refusal := recognise.long_form(cells, timeline.unit_of_row, free)
+        refusal := suggestions.long_form(cells, timeline.unit_of_row, free)
         or _nameless_tags(timeline, free)
     ):
         return refusal
@@ -181,7 +182,7 @@ def _clash(timeline: Timeline, layout: Layout, differs: Array, order: Array) -> 
     every = scale.spell(timeline.step)
     fix: dict[str, object] = {"every": every}
     if differs.mean() < 0.2:
-        advice = f"Remove the wrong ones, {roles}, or summarise them with {spelled(**fix)}."
+        advice = f"Remove the wrong ones, {roles}, or summarise them with {as_overrides(**fix)}."
         return cells.error(row, str(layout.time), f"{problem} {advice}")
     as_filed = np.argsort(order)
     adjacent = (np.abs(np.diff(order))[differs[1:]] == 1).mean() > 0.5
@@ -189,7 +190,7 @@ def _clash(timeline: Timeline, layout: Layout, differs: Array, order: Array) -> 
         not adjacent
         and not scale.dates
         and not layout.tag
-        and recognise.in_order(
+        and suggestions.in_order(
             timeline.unit_of_row[as_filed], timeline.stamps[as_filed], restarts=True
         )
     ):
@@ -198,11 +199,13 @@ def _clash(timeline: Timeline, layout: Layout, differs: Array, order: Array) -> 
     else:
         size = np.median(np.diff(np.r_[np.flatnonzero(~differs), len(differs)]))
         advice = f"There are usually {size:g} rows for each time, and one is needed: set"
-    error = cells.error(row, str(layout.time), f"{problem} {advice} {spelled(**fix)}. Or {roles}.")
-    return Fixable(str(error), **fix)
+    error = cells.error(
+        row, str(layout.time), f"{problem} {advice} {as_overrides(**fix)}. Or {roles}."
+    )
+    return NeedsOptions(str(error), **fix)
 
 
-def _nameless_tags(timeline: Timeline, free: list[str]) -> Fixable | None:
+def _nameless_tags(timeline: Timeline, free: list[str]) -> NeedsOptions | None:
     """One column of numbers, and one of text that tells apart the rows of each time."""
     cells = timeline.cells
     numeric = [n for n in free if kind_of(cells, n) == "numbers" and not is_row_number(n)]
@@ -211,7 +214,7 @@ def _nameless_tags(timeline: Timeline, free: list[str]) -> Fixable | None:
         series = timeline.unit_of_row * (codes.max() + 2) + codes
         if (
             0 < codes.max() < len(codes) / 4
-            and recognise.share_unique(series, timeline.stamps) > 0.99
+            and suggestions.share_unique(series, timeline.stamps) > 0.99
         ):
-            return recognise.tag_and_value(cells, tag, numeric[0])
+            return suggestions.tag_and_value(cells, tag, numeric[0])
     return None

@@ -18,12 +18,12 @@ from rul_exp.data.table.cells import (
     NoRows,
     Request,
     key,
-    plain,
+    objects_as_text,
     usual_column,
 )
-from rul_exp.data.table.notes import Fixable, Notes, some
-from rul_exp.data.table.parts import counted_on
-from rul_exp.data.table.text import NoHeader
+from rul_exp.data.table.files.parts import counted_on
+from rul_exp.data.table.files.text import NoHeader
+from rul_exp.data.table.messages import NeedsOptions, Notes, first_few
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,9 @@ PACKED = (".gz", ".bz2", ".xz", ".zip")
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", *PACKED)
 NOT_DATA = r"(?i)(read[ _-]?me|licen[cs]e)(\.\w+)?"
 # Hidden files, Excel's locks, and what Spark and macOS leave beside the data.
-LITTER = r"\..*|~\$.*|__MACOSX|_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_.*"
+SYSTEM_FILES = (
+    r"\..*|~\$.*|__MACOSX|_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_.*"
+)
 DAY_IN_NAME = r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?!\d)"
 FILE_NAMES = "the files' names"
 
@@ -70,7 +72,7 @@ def read_folder(
         if nested and not in_parts and not tables and not _has_unit(table, unit):
             raise _no_unit(source, path, table, time)
         tables[path] = table
-        notes.dirt |= table.notes.dirt
+        notes.tidied |= table.notes.tidied
     if not tables:
         raise NoRows(f"{source} has no rows of data. Export it again.")
     first = next(iter(tables.values()))
@@ -125,7 +127,7 @@ def _tables(
     def folders(path: PurePosixPath) -> list[str]:
         return [part for part in path.parent.parts if "=" not in part]
 
-    visible = [m for m in members if not any(re.fullmatch(LITTER, part) for part in m.parts)]
+    visible = [m for m in members if not any(re.fullmatch(SYSTEM_FILES, part) for part in m.parts)]
     tables = [
         m for m in visible if m.suffix.lower() in SUFFIXES and not re.fullmatch(NOT_DATA, m.name)
     ]
@@ -135,7 +137,9 @@ def _tables(
         raise UsageError(f"{source} holds no table. Its files must end in {', '.join(SUFFIXES)}.")
     tables = [path for path in tables if not folders(path)] or tables
     if others := sorted(set(visible) - set(tables)):
-        log.warning("Not tables, or in subfolders, so not read from %s: %s", source, some(others))
+        log.warning(
+            "Not tables, or in subfolders, so not read from %s: %s", source, first_few(others)
+        )
     places = {tuple(folders(path)) for path in tables}
     return sorted(tables, key=natural), len(places) > 1 or (places != {()} and not zipped)
 
@@ -155,7 +159,7 @@ def _no_unit(source: str, path: PurePosixPath, table: Cells, time: str | None) -
         "files are the parts of its record, set data.parts=true"
     )
     if time or re.search("cycle|hour|day|date|age", key(usual_column(table.names, TIME_NAMES))):
-        return Fixable(
+        return NeedsOptions(
             f"{source}: {reason}. If each file is a unit, put all in one folder.", parts=True
         )
     return _snapshots(source, reason)
@@ -201,4 +205,4 @@ def _stacked(source: str, tables: list[Cells], limit: SizeLimit) -> pd.DataFrame
     ]:
         listed = ", ".join(f"'{entry}" for entry in partial[:8]) + ", ..." * (len(partial) > 8)
         log.warning("%s: some columns are missing from some files. There is %s.", source, listed)
-    return plain(pd.concat(frames))
+    return objects_as_text(pd.concat(frames))

@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, usual_column
 from rul_exp.data.table.names import names
-from rul_exp.data.table.times import Scale, kind_of
+from rul_exp.data.table.times.parsing import TimeScale, kind_of
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def counted_on(cells: Cells, file_of_row: Array, time: str | None, unit: str | N
     if column is None or unit is None or (kind := kind_of(cells, column)) == "dates":
         log.warning("%s.", said)
         return cells
-    stamps = Scale(False, "seconds").read(cells, column).copy()
+    stamps = TimeScale(False, "seconds").read(cells, column).copy()
     units = names(cells, unit, quiet=True).codes
     before: dict[int, Array] = {}
     offsets: dict[int, float] = {}

@@ -9,7 +9,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet, evenly
 from rul_exp.data.table.cells import key
-from rul_exp.data.table.notes import spelled
+from rul_exp.data.table.messages import as_overrides
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ UNITS_CHECKED = 300
 
 def leak_by_name(column: str) -> str | None:
     if EVENT_NAMES.fullmatch(key(column)):
-        return f"it seems to say whether a unit failed; if so, set {spelled(event=column)}"
+        return f"it seems to say whether a unit failed; if so, set {as_overrides(event=column)}"
     if ANSWER_NAMES.search(key(column)):
         return "its name suggests that it gives the answer away"
     return None

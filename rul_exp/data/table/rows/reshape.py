@@ -10,11 +10,12 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.size import TooLarge
-from rul_exp.data.table import tags, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells
 from rul_exp.data.table.layout import Layout
-from rul_exp.data.table.notes import Fixable, spelled
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.messages import NeedsOptions, as_overrides
+from rul_exp.data.table.rows import tags
+from rul_exp.data.table.rows.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,9 @@ def reshaped(
         timeline.cells.check_size(len(first), width, "with a column for each tag and summary")
     except TooLarge as error:
         if not layout.every and (every := timeline.cells.notes.suggested.get("every")):
-            raise Fixable(f"{error} Or set {spelled(every=every)}.", every=every) from None
+            raise NeedsOptions(
+                f"{error} Or set {as_overrides(every=every)}.", every=every
+            ) from None
         raise
     last = np.r_[first[1:], len(timeline.stamps)] - 1
     group = np.repeat(np.arange(len(first)), last - first + 1)
@@ -109,7 +112,7 @@ def _scans(timeline: Timeline, learnt: dict[str, Any]) -> tuple[Array, Array]:
                 "%s: the tags are read at different times, so most cells of a row are empty. "
                 "Summarise them with %s.",
                 timeline.cells.source,
-                spelled(every=every),
+                as_overrides(every=every),
             )
             timeline.cells.notes.suggested["every"] = every
     return first, timeline.stamps[np.r_[first[1:], len(timeline.stamps)] - 1]

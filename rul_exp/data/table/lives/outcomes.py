@@ -8,9 +8,9 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data.size import SizeLimit, TooLarge
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import Scale, has_no_clock
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import TimeScale, has_no_clock
 from rul_exp.errors import UsageError
 from rul_exp.inputs import protect
 
@@ -25,7 +25,7 @@ def with_start(timeline: Timeline, column: str) -> Timeline:
             "Units with no '%s', whose age is not known: %d (%s).",
             column,
             unknown.sum(),
-            some(timeline.units[unknown]),
+            first_few(timeline.units[unknown]),
         )
     return _without(timeline, timeline.stamps < start[timeline.unit_of_row], f"before '{column}'")
 
@@ -54,7 +54,7 @@ class Countdown:
 
     @classmethod
     def of(cls, timeline: Timeline, column: str) -> "Countdown":
-        rul = Scale(False, timeline.scale.unit).read(timeline.cells, column)
+        rul = TimeScale(False, timeline.scale.unit).read(timeline.cells, column)
         tick, unit = timeline.scale.tick, timeline.unit_of_row
         ends = timeline.stamps + rul * tick
         seen = np.flatnonzero(~np.isnan(rul))
@@ -179,7 +179,8 @@ def _without(timeline: Timeline, outside: Array, reason: str) -> Timeline:
     if (lost := np.logical_and.reduceat(outside, timeline.first_rows)).any():
         raise UsageError(
             f"{timeline.cells.source}: some units have only rows {reason}: {lost.sum()} "
-            f"({some(timeline.units[lost])}). Correct that column: it must count as the time does."
+            f"({first_few(timeline.units[lost])}). Correct that column: it must count as the time "
+            "does."
         )
     log.warning("Rows %s are cut. %s.", reason, timeline.describe(outside))
     return timeline.keep(~outside)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.data.table import events, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number, key, usual_column, usual_columns
 from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.lives import events
+from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides
 from rul_exp.data.table.names import names
-from rul_exp.data.table.notes import Fixable, Notes, spelled
-from rul_exp.data.table.times import Scale, holds_dates, kind_of
+from rul_exp.data.table.times.parsing import TimeScale, holds_dates, kind_of
 from rul_exp.errors import UsageError
 
 TAG_NAMES = [
@@ -199,7 +200,7 @@ def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
     return _fix(message, "If there is none, and each row is the next cycle", row_is_time=True)
 
 
-def long_form(cells: Cells, unit: Array | None, free: list[str]) -> Fixable | None:
+def long_form(cells: Cells, unit: Array | None, free: list[str]) -> NeedsOptions | None:
     """By the usual names. The tag must change within a unit, or it is just a fact about it."""
     value = usual_column(free, VALUE_NAMES)
     for tag in usual_columns([name for name in free if name != value], TAG_NAMES) if value else []:
@@ -210,11 +211,11 @@ def long_form(cells: Cells, unit: Array | None, free: list[str]) -> Fixable | No
     return None
 
 
-def tag_and_value(cells: Cells, tag: str, value: str) -> Fixable:
-    return Fixable(
+def tag_and_value(cells: Cells, tag: str, value: str) -> NeedsOptions:
+    return NeedsOptions(
         f"{cells.source} is in tag and value form: '{value}' holds the readings of "
         f"{cells.frame[tag].nunique()} sensors, which '{tag}' names. Set "
-        f"{spelled(tag=tag, value=value)}. If it is not, list the inputs in data.channels.",
+        f"{as_overrides(tag=tag, value=value)}. If it is not, list the inputs in data.channels.",
         tag=tag,
         value=value,
     )
@@ -229,7 +230,7 @@ def stamps_of(cells: Cells, column: str) -> Array | None:
     trial = replace(cells, notes=Notes())
     try:
         return (
-            Scale.of(trial, column, None).read(trial, column)
+            TimeScale.of(trial, column, None).read(trial, column)
             if looks_like_time(cells, column)
             else None
         )
@@ -237,5 +238,5 @@ def stamps_of(cells: Cells, column: str) -> Array | None:
         return None
 
 
-def _fix(message: str, reason: str, **options: object) -> Fixable:
-    return Fixable(f"{message} {reason}: set {spelled(**options)}.", **options)
+def _fix(message: str, reason: str, **options: object) -> NeedsOptions:
+    return NeedsOptions(f"{message} {reason}: set {as_overrides(**options)}.", **options)

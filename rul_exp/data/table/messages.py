@@ -1,4 +1,4 @@
-"""What reading a table has to tell its owner: the dirt it met, and the options that would help."""
+"""What reading a table has to tell its owner: what was tidied, and the options that would help."""
 
 import logging
 import re
@@ -11,7 +11,7 @@ from rul_exp.errors import UsageError
 log = logging.getLogger(__name__)
 
 
-class Fixable(UsageError):
+class NeedsOptions(UsageError):
     """A refusal that these `data.*` options would lift. `data check` tries them."""
 
     def __init__(self, message: str, **options: Any) -> None:
@@ -20,7 +20,7 @@ class Fixable(UsageError):
 
 
 @dataclass(frozen=True)
-class Strays:
+class NonNumbers:
     """The cells of a numeric column that are not numbers."""
 
     place: str
@@ -33,22 +33,24 @@ class Strays:
 class Notes:
     """Shared by a table and all that is derived from it."""
 
-    #: Counts by kind of dirt and by column or file, so that reading a column twice counts it once.
-    dirt: dict[tuple[str, str], int] = field(default_factory=dict)
-    strays: list[Strays] = field(default_factory=list)
+    #: What was left out or read as missing, by kind and by place, so that none counts twice.
+    tidied: dict[tuple[str, str], int] = field(default_factory=dict)
+    strays: list[NonNumbers] = field(default_factory=list)
     #: Options that the table seems to call for, though it can be read without them.
     suggested: dict[str, Any] = field(default_factory=dict)
     #: How this table, or an earlier one of its kind, settled `day_first` and `decimal`.
     habits: dict[str, Any] = field(default_factory=dict)
     decimal_marks: set[str] | None = None
 
+    dirt = property(lambda self: self.tidied)  # Its name in release 0.2.
+
     def count(self, kind: str, where: str, number: int) -> None:
         if number:
-            self.dirt[kind, where] = int(number)
+            self.tidied[kind, where] = int(number)
 
     def report(self, source: str) -> None:
         totals: dict[str, int] = {}
-        for (kind, _), number in self.dirt.items():
+        for (kind, _), number in self.tidied.items():
             totals[kind] = totals.get(kind, 0) + number
         if totals:
             found = "; ".join(f"{kind}: {number}" for kind, number in totals.items())
@@ -64,21 +66,21 @@ class Notes:
         message = (
             f"{first.place}, column '{first.column}': '{first.spellings[0]}' is not a number. "
             f"Such cells: {sum(found.count for found in self.strays)}, in "
-            f"{some(found.column for found in self.strays)}. Correct them, or mark them as missing "
-            f"with {spelled(missing=markers)}."
+            f"{first_few(found.column for found in self.strays)}. Correct them, or mark them as "
+            f"missing with {as_overrides(missing=markers)}."
         )
         if len(spellings) > 12 or any(re.search(r"\d", word) for word in spellings):
             raise UsageError(message)
-        raise Fixable(message, missing=markers)
+        raise NeedsOptions(message, missing=markers)
 
 
-def some(names: Iterable[object], most: int = 5) -> str:
+def first_few(names: Iterable[object], most: int = 5) -> str:
     shown = [f"'{name}'" for name in dict.fromkeys(names)]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
 
 
-def spelled(**options: Any) -> str:
+def as_overrides(**options: Any) -> str:
     """Options as they are typed in a shell, quoted for it and for Hydra."""
     words = []
     for name, value in options.items():

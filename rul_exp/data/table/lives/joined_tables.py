@@ -1,4 +1,4 @@
-"""Tables beside the main one: a register of units, and a log of failures."""
+"""Tables that are joined to the main one: a register of units, and a log of failures."""
 
 import logging
 import re
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.data.table import events, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import (
     TIME_NAMES,
     UNIT_NAMES,
@@ -19,20 +19,21 @@ from rul_exp.data.table.cells import (
     key,
     usual_columns,
 )
-from rul_exp.data.table.events import Endings
-from rul_exp.data.table.files import read_cells
+from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.layout import Layout, Purpose, Tabular
+from rul_exp.data.table.lives import events
+from rul_exp.data.table.lives.events import Endings
+from rul_exp.data.table.messages import as_overrides, first_few
 from rul_exp.data.table.names import match, names
-from rul_exp.data.table.notes import some, spelled
-from rul_exp.data.table.roles import CLOCK_NAMES
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import dates, has_no_clock, has_zone, holds_dates, kind_of
+from rul_exp.data.table.rows.roles import CLOCK_NAMES
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import dates, has_no_clock, has_zone, holds_dates, kind_of
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
 
-def open_side(table: Tabular, option: str, main: Cells) -> Cells:
+def open_joined(table: Tabular, option: str, main: Cells) -> Cells:
     own = dict.fromkeys(("sheet", "encoding", "delimiter", "header_row", "parts"))
     habits = {name: main.notes.habits.get(name) for name in ("encoding", "delimiter")}
     cells = read_cells(table, replace(main.dialect, **own), habits=habits)
@@ -43,7 +44,7 @@ def open_side(table: Tabular, option: str, main: Cells) -> Cells:
 def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
     """The register's columns, repeated on each row of their unit."""
     assert layout.register is not None
-    register = open_side(layout.register, "register", timeline.cells)
+    register = open_joined(layout.register, "register", timeline.cells)
     column, unit = _units(register, timeline, layout, purpose == "train")
     columns = [name for name in register.names if name != column and not is_row_number(name)]
     first = ~register.frame[columns].assign(**{column: unit}).duplicated().to_numpy()
@@ -70,7 +71,7 @@ def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
             "Units that are not in %s, so that its columns are empty for them: %d (%s).",
             register.source,
             unlisted.sum(),
-            some(timeline.units[unlisted]),
+            first_few(timeline.units[unlisted]),
         )
     # One column of dates may show the order of day and month for another.
     for name in [name for name in columns if holds_dates(register, name)]:
@@ -151,47 +152,47 @@ def logged_endings(
     return Endings(unit[known], stamps[known], stamps[known], failed[known])
 
 
-def _units(side: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tuple[str, Array]:
-    """The side table's unit column, and for each of its rows the unit's number, or -1."""
+def _units(table: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tuple[str, Array]:
+    """The joined table's unit column, and for each of its rows the unit's number, or -1."""
     known = timeline.units
 
     def numbers(column: str, quiet: bool) -> Array:
-        labels = names(side, column, quiet)
-        found = match(labels.categories, known, side.dialect.keep_case)
+        labels = names(table, column, quiet)
+        found = match(labels.categories, known, table.dialect.keep_case)
         if timeline.machines is not None and (found < 0).all():
             machines, first = np.unique(timeline.machines, return_index=True)
-            found = np.r_[first, -1][match(labels.categories, machines, side.dialect.keep_case)]
+            found = np.r_[first, -1][match(labels.categories, machines, table.dialect.keep_case)]
         return np.r_[found, -1][labels.codes]
 
-    same = layout.unit and side.find(layout.unit)
+    same = layout.unit and table.find(layout.unit)
     texts = [
         name
-        for name in side.names
-        if kind_of(side, name) == "dates" and not holds_dates(side, name)
+        for name in table.names
+        if kind_of(table, name) == "dates" and not holds_dates(table, name)
     ]
-    columns = [same] if same else usual_columns(side.names, UNIT_NAMES) or texts
+    columns = [same] if same else usual_columns(table.names, UNIT_NAMES) or texts
     # The only machine of a table without a unit column needs no name, or may have any.
     if len(known) == 1 and not layout.unit:
-        named = usual_columns(side.names, UNIT_NAMES)[:1]
-        if all(side.frame[name].nunique() == 1 for name in named):
-            return "".join(named), np.zeros(len(side.frame), dtype=int)
+        named = usual_columns(table.names, UNIT_NAMES)[:1]
+        if all(table.frame[name].nunique() == 1 for name in named):
+            return "".join(named), np.zeros(len(table.frame), dtype=int)
     if not columns:
-        raise UsageError(f"{side.source} has no unit column. Name it '{layout.unit or 'unit'}'.")
+        raise UsageError(f"{table.source} has no unit column. Name it '{layout.unit or 'unit'}'.")
     column = max(columns, key=lambda name: (numbers(name, True) >= 0).sum())
     unit = numbers(column, False)
-    strangers = values.text(side, column)[unit < 0]
-    if strict and len(strangers) == len(unit):
+    unmatched = values.text(table, column)[unit < 0]
+    if strict and len(unmatched) == len(unit):
         raise UsageError(
-            f"{side.source}: no name in '{column}' ({some(strangers, 3)}) is a unit of "
-            f"{timeline.cells.source} ({some(known, 3)}). Name the units alike in both."
+            f"{table.source}: no name in '{column}' ({first_few(unmatched, 3)}) is a unit of "
+            f"{timeline.cells.source} ({first_few(known, 3)}). Name the units alike in both."
         )
-    if len(strangers):
+    if len(unmatched):
         log.warning(
             "Rows of %s whose unit has no readings in %s, and which are not used: %d (%s).",
-            side.source,
+            table.source,
             timeline.cells.source,
-            len(strangers),
-            some(strangers),
+            len(unmatched),
+            first_few(unmatched),
         )
     return column, unit
 
@@ -208,7 +209,7 @@ def _time(failures: Cells, timeline: Timeline, layout: Layout, unit: str) -> tup
     if len(choices) != 1:
         raise UsageError(
             f"{failures.source}: which column is the time of the failure? It has "
-            f"{some(failures.names, 12)}. Name that one '{layout.time or 'cycle'}', and give "
+            f"{first_few(failures.names, 12)}. Name that one '{layout.time or 'cycle'}', and give "
             f"it in {'dates' if dated else timeline.scale.unit} as the readings are."
         )
     clocks = usual_columns(free, [key(layout.clock or "time"), *CLOCK_NAMES]) if dated else []
@@ -222,8 +223,8 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
     causes = [named] if named else [n for n in others if events.holds(failures, n, layout.failure)]
     if len(causes) > 1:
         raise UsageError(
-            f"{failures.source}: data.failure matches in the columns {some(causes)}. Name the one "
-            "with the cause in data.event."
+            f"{failures.source}: data.failure matches in the columns {first_few(causes)}. Name "
+            "the one with the cause in data.event."
         )
     if causes:
         return events.states(failures, causes[0], layout.failure, purpose) == events.FAILURE
@@ -231,8 +232,8 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
         if purpose == "train":
             found = [name for column in others for name in names(failures, column, True).categories]
             raise UsageError(
-                f"{failures.source} has no entry for {spelled(failure=layout.failure)}. It has "
-                f"{some(found, 12) or 'no causes'}."
+                f"{failures.source} has no entry for {as_overrides(failure=layout.failure)}. It "
+                f"has {first_few(found, 12) or 'no causes'}."
             )
         return np.zeros(len(failures.frame), dtype=bool)
     for column in others:
@@ -247,7 +248,7 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
                 "pick them with data.failure=VALUE.",
                 failures.source,
                 column,
-                some(kinds),
+                first_few(kinds),
             )
             break
     return np.ones(len(failures.frame), dtype=bool)

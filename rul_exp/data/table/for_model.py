@@ -13,20 +13,21 @@ from numpy import ndarray as Array
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.snapshots import Snapshots
-from rul_exp.data.table import outcomes, signs, steps, values
+from rul_exp.data.table import steps, values
 from rul_exp.data.table.cells import Cells, key
-from rul_exp.data.table.channels import one_hot, report_gaps
-from rul_exp.data.table.files import read_cells
-from rul_exp.data.table.folders import DAY_IN_NAME, stem
+from rul_exp.data.table.files.folders import DAY_IN_NAME, stem
+from rul_exp.data.table.files.opening import read_cells
+from rul_exp.data.table.files.workbook import SeveralSheets
+from rul_exp.data.table.inputs.channels import one_hot, report_gaps
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.notes import some, spelled
-from rul_exp.data.table.order import in_order
-from rul_exp.data.table.reshape import reshaped, summary_name
-from rul_exp.data.table.running import while_running
-from rul_exp.data.table.sheets import SeveralSheets
-from rul_exp.data.table.timeline import Timeline
-from rul_exp.data.table.times import Scale
-from rul_exp.data.table.wear import with_wear
+from rul_exp.data.table.lives import checks, outcomes
+from rul_exp.data.table.lives.running import while_running
+from rul_exp.data.table.lives.wear import with_wear
+from rul_exp.data.table.messages import as_overrides, first_few
+from rul_exp.data.table.rows.order import in_order
+from rul_exp.data.table.rows.reshape import reshaped, summary_name
+from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
 
@@ -127,7 +128,7 @@ def _fleet(
         if (name := getattr(layout, role))
     }
     layout = replace(layout, **roles)
-    timeline = in_order(cells, layout, Scale(schema.dates, schema.time_unit))
+    timeline = in_order(cells, layout, TimeScale(schema.dates, schema.time_unit))
     timeline = steps.joined(timeline, layout, purpose)
     failures = steps.open_log(layout, cells, purpose)
     layout = _available(timeline, layout, failures, learnt, purpose, given)
@@ -166,7 +167,7 @@ def _fleet(
     report_gaps(fleet)
     if purpose == "score" and not layout.has_outcome and not layout.all_failed:
         steps.warn_all_failed()
-        signs.equal_lives(fleet, layout)
+        checks.equal_lives(fleet, layout)
     return fleet
 
 
@@ -193,7 +194,7 @@ def _available(
         ):
             cells.require(absent[label], f"data.{label}")
     lacks_log = learnt.get("failures") and layout.failures is None
-    side = " Give the register with data.register=FILE." * bool(
+    register = " Give the register with data.register=FILE." * bool(
         learnt.get("register") and layout.register is None
     )
     dropped: dict[str, Any] = dict.fromkeys(absent)
@@ -205,8 +206,10 @@ def _available(
             f"{cells.source} has no column '{absent['start']}', so the units' ages are not known."
         )
         if purpose == "score" and "start" not in given:
-            raise UsageError(f"{problem}{side} To count from each first row, set data.start=null.")
-        log.warning("%s%s", problem, side)
+            raise UsageError(
+                f"{problem}{register} To count from each first row, set data.start=null."
+            )
+        log.warning("%s%s", problem, register)
     if purpose == "predict":
         if lacks_log:
             log.warning(
@@ -231,21 +234,21 @@ def _available(
     if layout.all_failed and not layout.has_outcome:
         return layout
     free = steps.free_columns(timeline, layout)
-    if not layout.has_outcome and (column := signs.rul_column(timeline, free)):
+    if not layout.has_outcome and (column := checks.rul_column(timeline, free)):
         log.warning("%s: the remaining lives are taken from its column '%s'.", cells.source, column)
         return replace(layout, rul=column)
     if lost:
         raise UsageError(
             f"{cells.source} cannot be scored: the model's lives came from a "
             f"{' and a '.join(lost)}, "
-            f"which it lacks.{side} Or say how its lives end, with data.event, data.end or "
+            f"which it lacks.{register} Or say how its lives end, with data.event, data.end or "
             "data.rul; data.all_failed=true takes every unit as failed at its last row."
         )
-    signs.refuse_foreign_rul(timeline, free)
-    if column := signs.outcome_column(timeline, free):
+    checks.refuse_foreign_rul(timeline, free)
+    if column := checks.outcome_column(timeline, free):
         raise UsageError(
             f"{cells.source}: '{column}' seems to say which units failed. Set "
-            f"{spelled(event=column)}, or data.all_failed=true if all did."
+            f"{as_overrides(event=column)}, or data.all_failed=true if all did."
         )
     return layout
 
@@ -262,7 +265,7 @@ def _in_service_or_failed(timeline: Timeline) -> Timeline:
         log.warning(
             "Lives that ended in another way than this failure, and are left out: %d (%s).",
             len(ended),
-            some(ended),
+            first_few(ended),
         )
     return timeline.keep(~timeline.withdrawn[timeline.unit_of_row])
 
@@ -278,8 +281,8 @@ def _channels(
         facts := [n for n in absent if n in schema.learnt.get("register", ())]
     ):
         raise UsageError(
-            f"{cells.source} has no column {some(facts)}, an input of the model that came from a "
-            "register. Give it with data.register=FILE."
+            f"{cells.source} has no column {first_few(facts)}, an input of the model that came "
+            "from a register. Give it with data.register=FILE."
         )
     # A historian has no rows at all for a dead sensor.
     if layout.tag and absent and len(absent) < len(texts + numeric):
@@ -295,5 +298,5 @@ def _channels(
         channels[name] = readings
     cells.notes.refuse_strays(cells.dialect.missing)
     if empty := [name for name, readings in channels.items() if np.isnan(readings).all()]:
-        log.warning("%s: an input of the model is empty: %s.", cells.source, some(empty, 12))
+        log.warning("%s: an input of the model is empty: %s.", cells.source, first_few(empty, 12))
     return channels

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import Cells, key
+from rul_exp.data.table.messages import first_few
 from rul_exp.data.table.names import names, spellings
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.rows.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -85,5 +85,7 @@ def about_units(timeline: Timeline, columns: list[str]) -> list[str]:
         if not by_tag and not np.diff(codes)[tied].any():
             kept.append(column)
     if left := [column for column in columns if column not in kept]:
-        log.warning("Left out, as describing single readings and not the unit: %s.", some(left))
+        log.warning(
+            "Left out, as describing single readings and not the unit: %s.", first_few(left)
+        )
     return kept

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data.size import SizeLimit
-from rul_exp.data.table.cells import Cells, Request, plain
-from rul_exp.data.table.dirt import without_margins
-from rul_exp.data.table.text import HEAD_ROWS, NUMBER, find_header, is_header, names_time
+from rul_exp.data.table.cells import Cells, Request, objects_as_text
+from rul_exp.data.table.files.non_data_rows import data_rows
+from rul_exp.data.table.files.text import HEAD_ROWS, NUMBER, find_header, is_header, names_time
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -56,8 +56,8 @@ def read_workbook(content: bytes, source: str, request: Request) -> Cells:
     body = _unmerged(sheet.frame.iloc[header + 1 :], sheet.merged, request.limit)
     body = body.set_axis(_text(sheet.frame.iloc[[header]])[0], axis=1)
     body = body.loc[:, (body.columns != "") | body.notna().any().to_numpy()]
-    cells = Cells(plain(body), source, request.dialect, f"xlsx, sheet '{names[0]}'")
-    cells = without_margins(cells)
+    cells = Cells(objects_as_text(body), source, request.dialect, f"xlsx, sheet '{names[0]}'")
+    cells = data_rows(cells)
     if rows := sheet.uncalculated.keys() & {sheet.frame.index[header], *cells.frame.index}:
         raise UsageError(
             f"{source}, sheet '{names[0]}', cell {sheet.uncalculated[min(rows)]}: the formula has "

@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 from numpy import ndarray as Array
 
-from rul_exp.data.table import date_formats, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
-from rul_exp.data.table.date_formats import extract, share
+from rul_exp.data.table.times import date_formats
+from rul_exp.data.table.times.date_formats import extract, share
 from rul_exp.errors import UsageError
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
@@ -24,14 +25,14 @@ SPELLED_DURATION = r"(?i)P[\dT][\dTDHMS.]*|(?:[\d.]+ ?(?:days?|d|hours?|h|min|m|
 
 
 @dataclass(frozen=True)
-class Scale:
+class TimeScale:
     """Times as floats: microseconds since 1970 for dates, and otherwise in `unit`."""
 
     dates: bool
     unit: str
 
     @classmethod
-    def of(cls, cells: Cells, column: str, unit: str | None) -> "Scale":
+    def of(cls, cells: Cells, column: str, unit: str | None) -> "TimeScale":
         kind = kind_of(cells, column)
         if kind != "numbers":
             return cls(kind == "dates", unit or ("days" if kind == "dates" else "hours"))
@@ -163,7 +164,7 @@ def seconds(cells: Cells, column: str) -> Array:
     if typed.dtype.kind == "m":
         return typed.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
     if kind_of(cells, column) == "numbers":
-        return 3600 * Scale(False, "").read(cells, column)
+        return 3600 * TimeScale(False, "").read(cells, column)
     codes, found = _distinct(cells, column)
     parts = extract(found, CLOCK)
     d, h, m, s = (pd.to_numeric(parts[p].str.replace(",", ".")).astype(float) for p in "dhms")
@@ -214,7 +215,7 @@ def _distinct(cells: Cells, column: str) -> tuple[Array, pd.Series]:
     codes, distinct = pd.factorize(values.text(cells, column))
     found = pd.Series(distinct)
     found = found.mask(values.is_missing(cells, found))
-    return codes, values.narrow(found).str.replace("[\u00a0\u202f]", " ", regex=True)
+    return codes, values.as_half_width(found).str.replace("[\u00a0\u202f]", " ", regex=True)
 
 
 def _refuse(cells: Cells, column: str, bad: Array, problem: str) -> None:

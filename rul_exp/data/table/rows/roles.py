@@ -7,15 +7,16 @@ from itertools import product
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.data.table import jobs, recognise
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
-from rul_exp.data.table.folders import FILE_NAMES
+from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.layout import Layout
+from rul_exp.data.table.lives import job_log
+from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides, first_few
 from rul_exp.data.table.names import names
-from rul_exp.data.table.notes import Fixable, Notes, some, spelled
-from rul_exp.data.table.recognise import in_order, share_unique
-from rul_exp.data.table.tags import units_in_tags
-from rul_exp.data.table.times import DAY, Scale, holds_dates, kind_of, seconds
+from rul_exp.data.table.rows import suggestions
+from rul_exp.data.table.rows.suggestions import in_order, share_unique
+from rul_exp.data.table.rows.tags import units_in_tags
+from rul_exp.data.table.times.parsing import DAY, TimeScale, holds_dates, kind_of, seconds
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
         if (name := getattr(layout, role))
     }
     layout = replace(layout, **given)  # type: ignore[arg-type]
-    jobs.refuse_log(cells, layout)
+    job_log.refuse_log(cells, layout)
     labels = (layout.event, layout.start, layout.end, layout.rul, layout.wear, layout.entry)
     taken = {*given.values(), *(cells.find(name) for name in labels if name)}
     free = [name for name in cells.names if name not in taken]
@@ -53,7 +54,7 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
         units = [name for name in units if not _describes_tags(cells, name, layout.tag)]
     elif not units and not (layout.restarts or layout.lifetimes):
         one_series = layout.job_log or _is_one_series(cells, layout, times, free)
-        if refusal := recognise.no_unit(cells, layout, times, free, one_series):
+        if refusal := suggestions.no_unit(cells, layout, times, free, one_series):
             raise refusal
         log.warning(
             "%s has no unit column, so it is read as one machine. If it holds several, name the "
@@ -65,7 +66,7 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
     elif not times:
         one_row_each = layout.lifetimes or (units and cells.frame[units[0]].is_unique)
         if not (layout.end and one_row_each):
-            raise recognise.no_time(cells, units, free)
+            raise suggestions.no_time(cells, units, free)
         times = [cells.require(layout.end, "data.end")]
 
     if len(times) == 1 and key(times[0]) in CLOCK_NAMES and not layout.start:
@@ -83,7 +84,7 @@ def _is_one_series(cells: Cells, layout: Layout, times: list[str], free: list[st
     return any(
         _is_sound(whole, time)
         and share_unique(whole, time.stamps) > 0.99
-        and ((time.dates and len(dated) < 2) or recognise.evenly_spaced(whole, time.stamps))
+        and ((time.dates and len(dated) < 2) or suggestions.evenly_spaced(whole, time.stamps))
         for time in _times(cells, layout, columns, whole)
     )
 
@@ -93,8 +94,8 @@ def _refuse_bare_clock(cells: Cells, time: str, free: list[str]) -> None:
     if kind_of(cells, time) == "durations" and not (seconds(cells, time) > 86400).any():
         if date := next((name for name in free if holds_dates(cells, name)), None):
             fix = {"time": date, "clock": time}
-            raise Fixable(
-                f"{cells.source}: '{time}' is a time of day. Set {spelled(**fix)}.", **fix
+            raise NeedsOptions(
+                f"{cells.source}: '{time}' is a time of day. Set {as_overrides(**fix)}.", **fix
             )
 
 
@@ -125,7 +126,7 @@ def _times(cells: Cells, layout: Layout, columns: list[str], unit: Array) -> lis
     for column in columns:
         trial = replace(cells, notes=Notes(habits=cells.notes.habits))
         try:
-            scale = Scale.of(trial, column, None)
+            scale = TimeScale.of(trial, column, None)
             stamps = scale.read(trial, column)
             clock = _clock(cells, layout, column) if scale.dates else None
             if clock and not layout.clock:
@@ -144,7 +145,7 @@ def _times(cells: Cells, layout: Layout, columns: list[str], unit: Array) -> lis
     # A column of dates that needs an option must not lose to a worse one for that reason.
     for column, refusal in errors:
         if not found or (
-            recognise.looks_like_time(cells, column)
+            suggestions.looks_like_time(cells, column)
             and (column == columns[0] or not _is_sound(unit, found[0]))
         ):
             raise refusal
@@ -190,15 +191,15 @@ def _choose(cells: Cells, layout: Layout, units: list[str], columns: list[str]) 
     others = [t for t in times if t is not time]
     if others and best[2] and not best[4] and n > codes[unit].max() + 1:
         raise UsageError(
-            f"{cells.source}: any of {some(t.column for t in times)} could be the time, and none "
-            "is in order. Name it with data.time=COLUMN."
+            f"{cells.source}: any of {first_few(t.column for t in times)} could be the time, and "
+            "none is in order. Name it with data.time=COLUMN."
         )
     if others:
         log.warning(
             "Time is taken from '%s', though %s is also named like a time. To change that, set %s.",
             time.column,
-            some(t.column for t in others),
-            spelled(time=others[0].column),
+            first_few(t.column for t in others),
+            as_overrides(time=others[0].column),
         )
     rivals = [u for m, u, t in merits if t is time and u != unit and (m == best or u == units[0])]
     if rivals:
@@ -206,7 +207,7 @@ def _choose(cells: Cells, layout: Layout, units: list[str], columns: list[str]) 
             "Units are taken from '%s', though %s is also named like a unit. To change that, set "
             "%s.",
             unit,
-            some(rivals),
-            spelled(unit=rivals[0]),
+            first_few(rivals),
+            as_overrides(unit=rivals[0]),
         )
     return replace(layout, unit=unit, time=time.column or None, clock=time.clock)

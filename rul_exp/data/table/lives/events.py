@@ -10,9 +10,9 @@ from numpy import ndarray as Array
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.layout import Purpose
-from rul_exp.data.table.names import loose, spellings
-from rul_exp.data.table.notes import Fixable, some, spelled
-from rul_exp.data.table.timeline import Timeline
+from rul_exp.data.table.messages import NeedsOptions, as_overrides, first_few
+from rul_exp.data.table.names import caseless, spellings
+from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Endings:
 
 
 def _word(text: str) -> str:
-    word = loose(text)
+    word = caseless(text)
     return word.rstrip("0").rstrip(".,") if word.endswith((".0", ",0", ".00", ",00")) else word
 
 
@@ -81,8 +81,8 @@ def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Arr
     unclear = [word for word, said in zip(found, state, strict=True) if said == OTHER_ENDING]
     if failure is not None and not failed.any() and purpose == "train":
         raise UsageError(
-            f"Column '{column}' has no {spelled(failure=failure)}. It has "
-            f"{some(filter(None, found), 12)}."
+            f"Column '{column}' has no {as_overrides(failure=failure)}. It has "
+            f"{first_few(filter(None, found), 12)}."
         )
     if failure is None and unclear:
         rows = state[codes] == OTHER_ENDING
@@ -92,11 +92,11 @@ def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Arr
             column,
             f"'{found[codes[rows.argmax()]]}' does not say whether the unit failed. Such rows: "
             f"{rows.sum()}. Use 1 or 0, true or false, failed or running; or list the values that "
-            f"mean a failure, as in {spelled(failure=plain or unclear[:8])}. A log with a row for "
-            "each failure is given as data.failures=FILE, beside the readings.",
+            f"mean a failure, as in {as_overrides(failure=plain or unclear[:8])}. A log with a "
+            "row for each failure is given as data.failures=FILE, beside the readings.",
         )
         if purpose != "predict":
-            raise Fixable(str(error), failure=plain) if plain else error
+            raise NeedsOptions(str(error), failure=plain) if plain else error
         log.warning("Not taken as failed: %s", error)
         state[state == OTHER_ENDING] = BLANK
     return state[codes]
@@ -106,7 +106,7 @@ def check_marks(timeline: Timeline, column: str, state: Array) -> None:
     """Say which values end a life without a failure. Refuse a column in which every row does."""
     low, high = timeline.extremes(state)
     if low.min() >= OTHER_ENDING and (low < high).any():
-        raise Fixable(
+        raise NeedsOptions(
             f"{timeline.cells.source}: every value of '{column}' would end a life, as no row says "
             "that the unit runs. If each row is a job, set data.job_log=true. If the rows are "
             "readings, leave the cell empty where nothing happened.",
@@ -117,7 +117,7 @@ def check_marks(timeline: Timeline, column: str, state: Array) -> None:
             "Values of '%s' that do not count as a failure, but as out of service: %s. If "
             "one is a failure, list it in data.failure.",
             column,
-            some(values.text(timeline.cells, column)[other].unique()),
+            first_few(values.text(timeline.cells, column)[other].unique()),
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import Cells
-from rul_exp.data.table.notes import some
-from rul_exp.data.table.times import DAY, Scale
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.times.parsing import DAY, TimeScale
 from rul_exp.errors import UsageError
 
 PER_UNIT = ("units", "start", "end", "failed", "withdrawn", "machines")
@@ -19,7 +19,7 @@ class Timeline:
     """Every step of reading takes one and returns one. Times are on `scale`."""
 
     cells: Cells  #: N rows, in the same order
-    scale: Scale
+    scale: TimeScale
     unit_of_row: Array  #: (N,) rising
     stamps: Array  #: (N,)
     units: Array  #: (U,) names
@@ -33,7 +33,7 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, cells: Cells, scale: Scale, unit_of_row: Array, stamps: Array, units: Array
+        cls, cells: Cells, scale: TimeScale, unit_of_row: Array, stamps: Array, units: Array
     ) -> "Timeline":
         unknown, no = np.full(len(units), np.nan), np.zeros(len(units), dtype=bool)
         return cls(cells, scale, unit_of_row, stamps, units, unknown, unknown, no, no)
@@ -93,7 +93,7 @@ class Timeline:
     def describe(self, rows: Array) -> str:
         """How many rows this mask has, and of which units."""
         units = self.units[np.unique(self.unit_of_row[rows])]
-        return f"Rows: {rows.sum()}. Units: {len(units)} ({some(units, 3)})"
+        return f"Rows: {rows.sum()}. Units: {len(units)} ({first_few(units, 3)})"
 
     def extremes(self, column: Array) -> tuple[Array, Array]:
         """(U,) the least and the greatest of each unit's values, NaN if it has none."""

@@ -1,0 +1,1 @@
+"""Reading files: from text, Parquet, workbooks, archives and folders to `Cells`."""

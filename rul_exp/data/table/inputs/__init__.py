@@ -1,0 +1,1 @@
+"""Choosing inputs: which columns a model may see, and their readings as numbers."""
