@@ -56,6 +56,7 @@ MOVED = {
     "runner.overrides:sections": "runner.overrides:by_section",
     "training.loop:Learner": "training.loop:TrainingModule",
     "data.table.assemble": "data.table.for_model",
+    "data.table.for_model:report_gaps": "data.table.inputs.channels:report_gaps",
     "data.table.cells:plain": "data.table.cells:objects_as_text",
     "data.table.channels": "data.table.inputs.channels",
     "data.table.inputs.channels:Chooser": "data.table.inputs.channels:ChannelSelector",

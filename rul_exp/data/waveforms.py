@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rul_exp.data.snapshots import Snapshots
 from rul_exp.data.table import Cells, Table
-from rul_exp.data.table.source import Reading
+from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 

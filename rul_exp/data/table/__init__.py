@@ -1,8 +1,9 @@
 """A user's own fleet, from the tables in which it is kept.
 
-Reading is a chain of steps: open the file (`files`), put its rows in order (`roles`, `order`),
-divide them into lives and label those (`steps`), make one row of each time (`reshape`), and read
-the inputs (`channels`). `source` runs them for training, and `assemble` for a saved model.
+`steps.Reader.read` is the one sequence that reads a table. `for_training` runs it on a new fleet,
+and `for_model` on a later table for a saved model. The subpackages hold the steps: `files` opens
+the table, `times` reads its time, `rows` orders it, `lives` divides it into lives and labels them,
+and `inputs` reads the channels.
 """
 
 from rul_exp.data.table.cells import Cells, Dialect

@@ -12,9 +12,10 @@ import pandas as pd
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.table.cells import key
+from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.lives.checks import share_one_end
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
-from rul_exp.data.table.source import Reading, Table
+from rul_exp.data.table.source import Table
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +13,17 @@ from numpy import ndarray as Array
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.data.snapshots import Snapshots
-from rul_exp.data.table import steps, values
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import DAY_IN_NAME, stem
 from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.files.workbook import SeveralSheets
-from rul_exp.data.table.inputs.channels import one_hot, report_gaps
-from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.lives import checks, outcomes
-from rul_exp.data.table.lives.running import while_running
-from rul_exp.data.table.lives.wear import with_wear
+from rul_exp.data.table.inputs.channels import one_hot
+from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
+from rul_exp.data.table.lives import checks
 from rul_exp.data.table.messages import as_overrides, first_few
-from rul_exp.data.table.rows.order import in_order
-from rul_exp.data.table.rows.reshape import reshaped, summary_name
 from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.steps import Reader, free_columns, to_fleet
 from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
@@ -74,12 +71,15 @@ def read_like(
     if schema.learnt.get("file_is_day") and layout.time and not cells.find(layout.time):
         if day := re.search(DAY_IN_NAME, cells.source):
             cells = cells.with_columns({layout.time: ["-".join(day.groups())] * len(cells.frame)})
-    return _fleet(cells, schema, needed, layout, "score" if labelled else "predict", options)
+    purpose: Purpose = "score" if labelled else "predict"
+    return ModelReader(layout, purpose, dict(schema.learnt), schema, needed, options).read(cells)
 
 
 def fleet_like(cells: Cells, schema: Schema, needed: list[str]) -> Fleet:
     """`read_like` for a prediction, from a table that is open already."""
-    return _fleet(cells, schema, needed, _layout(schema, {}), "predict", {})
+    return ModelReader(
+        _layout(schema, {}), "predict", dict(schema.learnt), schema, needed, {}
+    ).read(cells)
 
 
 def _layout(schema: Schema, options: dict[str, Any]) -> Layout:
@@ -111,64 +111,52 @@ REPLACES = {
 }
 
 
-def _fleet(
-    cells: Cells,
-    schema: Schema,
-    needed: list[str],
-    layout: Layout,
-    purpose: Purpose,
-    given: dict[str, Any],
-) -> Fleet:
-    learnt = dict(schema.learnt)
-    cells.notes.habits = learnt.get("habits", {}) | cells.notes.habits
-    values.Numbers(cells).decimal_marks()
-    roles: dict[str, Any] = {
-        role: cells.require(name, f"the model's {role} column")
-        for role in ("unit", "time", "clock", "tag", "value")
-        if (name := getattr(layout, role))
-    }
-    layout = replace(layout, **roles)
-    timeline = in_order(cells, layout, TimeScale(schema.dates, schema.time_unit))
-    timeline = steps.joined(timeline, layout, purpose)
-    failures = steps.open_log(layout, cells, purpose)
-    layout = _available(timeline, layout, failures, learnt, purpose, given)
-    timeline = steps.labelled(timeline, layout, failures, purpose)
+@dataclass
+class ModelReader(Reader):
+    schema: Schema
+    #: The model's channels.
+    needed: list[str]
+    #: The options that were given for this table, and are not just remembered.
+    given: dict[str, Any]
 
-    texts = [
-        name
-        for name, levels in schema.categories.items()
-        if any(f"{name}={level}" in needed for level in levels)
-    ]
-    inputs = {key(name) for name in [*needed, *texts, layout.wear or "", layout.running or ""]}
+    def __post_init__(self) -> None:
+        self.texts = [
+            name
+            for name, levels in self.schema.categories.items()
+            if any(f"{name}={level}" in self.needed for level in levels)
+        ]
+        self.keys = {key(name) for name in [*self.needed, *self.texts]}
 
-    def wanted(name: str) -> bool:
-        return any(key(summary_name(name, kind)) in inputs for kind in ("mean", *layout.summaries))
+    def roles(self, cells: Cells) -> tuple[Layout, TimeScale]:
+        cells.notes.habits = self.learnt.get("habits", {}) | cells.notes.habits
+        roles: dict[str, Any] = {
+            role: cells.require(name, f"the model's {role} column")
+            for role in ROLES
+            if (name := getattr(self.layout, role))
+        }
+        return replace(self.layout, **roles), TimeScale(self.schema.dates, self.schema.time_unit)
 
-    timeline, _ = reshaped(timeline, layout, steps.free_columns(timeline, layout), wanted, learnt)
-    timeline = while_running(timeline, layout, purpose)
-    if (
-        layout.wear
-        and layout.limit is not None
-        and (purpose == "score" or timeline.cells.find(layout.wear))
-    ):
-        wear = timeline.cells.require(layout.wear, "data.wear")
-        timeline = with_wear(timeline, wear, layout.limit, purpose, learnt)
-    if purpose == "predict":
-        timeline = _in_service_or_failed(timeline)
-    elif learnt.get("lifetimes") and timeline.lengths.max() == 1:
-        timeline = outcomes.as_lifetimes(
-            timeline, layout.entry and timeline.cells.require(layout.entry, "data.entry")
-        )
-    channels = _channels(timeline, schema, needed, texts, layout)
-    fleet = steps.to_fleet(timeline, bool(layout.time_is_age) and not schema.dates, channels)
-    if purpose == "predict" and learnt.get("failures") and layout.failures is None:
-        fleet = replace(fleet, age_unknown=np.ones(len(fleet), dtype=bool))
-    cells.notes.report(cells.source)
-    report_gaps(fleet)
-    if purpose == "score" and not layout.has_outcome and not layout.all_failed:
-        steps.warn_all_failed()
-        checks.equal_lives(fleet, layout)
-    return fleet
+    def recorded(self, timeline: Timeline, failures: Cells | None) -> Layout:
+        return _available(timeline, self.layout, failures, self.learnt, self.purpose, self.given)
+
+    def candidates(self, timeline: Timeline) -> list[str]:
+        return free_columns(timeline, self.layout)
+
+    def is_input(self, column: str) -> bool:
+        return self.gives(column, self.keys)
+
+    def has_lifetimes(self, timeline: Timeline) -> bool:
+        return bool(self.learnt.get("lifetimes") and timeline.lengths.max() == 1)
+
+    def fleet(self, timeline: Timeline, origins: dict[str, str]) -> Fleet:
+        layout, schema = self.layout, self.schema
+        channels = _channels(timeline, schema, self.needed, self.texts, layout)
+        fleet = to_fleet(timeline, bool(layout.time_is_age) and not schema.dates, channels)
+        if self.purpose == "predict" and self.learnt.get("failures") and layout.failures is None:
+            return replace(fleet, age_unknown=np.ones(len(fleet), dtype=bool))
+        if self.purpose == "score" and not layout.has_outcome and not layout.all_failed:
+            checks.equal_lives(fleet, layout)
+        return fleet
 
 
 def _available(
@@ -183,7 +171,7 @@ def _available(
     cells = timeline.cells
     absent = {
         label: name
-        for label in steps.LABELS
+        for label in LABELS
         if (name := getattr(layout, label))
         and not cells.find(name)
         and not (label == "event" and failures is not None and failures.find(name))
@@ -233,7 +221,7 @@ def _available(
         return layout
     if layout.all_failed and not layout.has_outcome:
         return layout
-    free = steps.free_columns(timeline, layout)
+    free = free_columns(timeline, layout)
     if not layout.has_outcome and (column := checks.rul_column(timeline, free)):
         log.warning("%s: the remaining lives are taken from its column '%s'.", cells.source, column)
         return replace(layout, rul=column)
@@ -251,23 +239,6 @@ def _available(
             f"{as_overrides(event=column)}, or data.all_failed=true if all did."
         )
     return layout
-
-
-def _in_service_or_failed(timeline: Timeline) -> Timeline:
-    """A life that a replacement ended has not failed, and yet needs no forecast."""
-    if timeline.withdrawn.all():
-        raise UsageError(
-            f"{timeline.cells.source}: every life in it was ended by a replacement. Add later "
-            "readings."
-        )
-    if timeline.withdrawn.any():
-        ended = timeline.units[timeline.withdrawn]
-        log.warning(
-            "Lives that ended in another way than this failure, and are left out: %d (%s).",
-            len(ended),
-            first_few(ended),
-        )
-    return timeline.keep(~timeline.withdrawn[timeline.unit_of_row])
 
 
 def _channels(

@@ -14,6 +14,10 @@ Tabular = Path | InstanceOf[pd.DataFrame]
 Summary = Literal["mean", "min", "max", "last"]
 Purpose = Literal["train", "score", "predict"]
 
+# The options that name a column which is never an input. The first place a row, and the second
+# record its life. A new kind of outcome is listed there, and read in `lives/labelling.py`.
+ROLES = ("unit", "time", "clock", "tag", "value")
+LABELS = ("event", "start", "end", "rul", "entry")
 JOINED_TABLES = ("register", "failures", "last_rul")
 # These are in the Schema under their own names, or hold for one export only.
 NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *JOINED_TABLES)

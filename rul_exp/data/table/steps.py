@@ -1,120 +1,129 @@
-"""The steps that training and saved models share, from a Timeline to a Fleet."""
+"""The one sequence of steps that reads a table, for training, scoring and predicting."""
 
 import logging
-import re
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.data.table.cells import Cells, NoRows
+from rul_exp.data.table import values
+from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import FILE_NAMES
-from rul_exp.data.table.files.text import HEADERLESS
-from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.lives import events, job_log, joined_tables, outcomes, repairs
-from rul_exp.data.table.lives.events import Endings
-from rul_exp.data.table.rows import tags
+from rul_exp.data.table.inputs.channels import report_gaps
+from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
+from rul_exp.data.table.lives import outcomes
+from rul_exp.data.table.lives.labelling import joined, labelled, open_log
+from rul_exp.data.table.lives.running import while_running
+from rul_exp.data.table.lives.wear import with_wear
+from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.rows.order import in_order
+from rul_exp.data.table.rows.reshape import reshaped, summary_name
 from rul_exp.data.table.rows.timeline import Timeline
+from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
-LABELS = ("event", "start", "end", "rul", "entry")
 
+@dataclass
+class Reader(ABC):
+    """`read` is the sequence. In the other methods, training decides and a model recalls."""
 
-def joined(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
-    """With the register's columns, and with a column for each tag that records the lives."""
-    if layout.register is not None:
-        timeline = joined_tables.with_register(timeline, layout, purpose)
-    if layout.facts:
-        timeline = joined_tables.with_facts(timeline, layout.facts)
-    for name in filter(None, (getattr(layout, label) for label in LABELS)):
-        timeline = tags.as_column(timeline, name, layout.value) if layout.value else timeline
-    return timeline
+    layout: Layout
+    purpose: Purpose
+    #: Becomes `Schema.learnt` in training, and is a copy of it afterwards.
+    learnt: dict[str, Any]
 
+    def read(self, cells: Cells) -> Fleet:
+        purpose, learnt = self.purpose, self.learnt
+        values.Numbers(cells).decimal_marks()
+        self.layout, scale = self.roles(cells)
+        timeline = in_order(cells, self.layout, scale)
+        del cells  # A large table is not to be held twice.
+        timeline = joined(timeline, self.layout, purpose)
+        failures = open_log(self.layout, timeline.cells, purpose)
+        self.layout = layout = self.recorded(timeline, failures)
+        timeline = labelled(timeline, layout, failures, purpose)
+        columns = self.candidates(timeline)
+        timeline, origins = reshaped(timeline, layout, columns, self._is_kept, learnt)
+        timeline = while_running(timeline, layout, purpose)
+        if layout.wear and layout.limit is not None:
+            if purpose != "predict" or timeline.cells.find(layout.wear):
+                wear = timeline.cells.require(layout.wear, "data.wear")
+                timeline = with_wear(timeline, wear, layout.limit, purpose, learnt)
+        if purpose == "predict":
+            timeline = _in_service_or_failed(timeline)
+        elif self.has_lifetimes(timeline):
+            entry = layout.entry and timeline.cells.require(layout.entry, "data.entry")
+            timeline, learnt["lifetimes"] = outcomes.as_lifetimes(timeline, entry), True
+        if purpose != "predict" and not layout.has_outcome and not layout.all_failed:
+            warn_all_failed()
+        fleet = self.fleet(timeline, origins)
+        timeline.cells.notes.report(timeline.cells.source)
+        report_gaps(fleet)
+        return fleet
 
-def open_log(layout: Layout, main: Cells, purpose: Purpose) -> Cells | None:
-    if layout.failures is None:
-        return None
-    try:
-        return joined_tables.open_joined(layout.failures, "failures", main)
-    except NoRows:
-        if purpose == "train":
-            raise
-        return None
+    @abstractmethod
+    def roles(self, cells: Cells) -> tuple[Layout, TimeScale]:
+        """The layout with the columns of the unit and the time, and the scale of that time."""
+
+    @abstractmethod
+    def recorded(self, timeline: Timeline, failures: Cells | None) -> Layout:
+        """The layout with only those records of the lives that apply to this table."""
+
+    @abstractmethod
+    def candidates(self, timeline: Timeline) -> list[str]:
+        """The columns that may hold inputs."""
+
+    @abstractmethod
+    def is_input(self, column: str) -> bool:
+        """Whether a candidate or a tag, or a summary of it, is wanted as an input."""
+
+    @abstractmethod
+    def has_lifetimes(self, timeline: Timeline) -> bool:
+        """Whether each row is a whole life."""
+
+    @abstractmethod
+    def fleet(self, timeline: Timeline, origins: dict[str, str]) -> Fleet:
+        """The lives with their inputs. `origins` says what each column was made of."""
+
+    def gives(self, column: str, keys: set[str]) -> bool:
+        """Whether the column, or a summary of it, has one of these keys."""
+        kinds = ("mean", *self.layout.summaries)
+        return any(key(summary_name(column, kind)) in keys for kind in kinds)
+
+    def _is_kept(self, column: str) -> bool:
+        ends_lives = {key(name) for name in (self.layout.wear, self.layout.running) if name}
+        return self.gives(column, ends_lives) or self.is_input(column)
 
 
 def free_columns(timeline: Timeline, layout: Layout) -> list[str]:
     """Those that no option has given a role."""
-    roles = (getattr(layout, role) for role in ("unit", "time", "clock", "tag", "value", *LABELS))
+    roles = (getattr(layout, role) for role in (*ROLES, *LABELS))
     taken = {timeline.cells.find(name) for name in roles if name}
     taken |= {name for name, origin in timeline.cells.borrowed.items() if origin == FILE_NAMES}
     return [name for name in timeline.cells.names if name not in taken]
 
 
-def labelled(
-    timeline: Timeline, layout: Layout, failures: Cells | None, purpose: Purpose
-) -> Timeline:
-    """Divided into lives, each with its start, end and outcome. Wear is judged after reshaping."""
-    if layout.job_log:
-        return job_log.between_failures(timeline, layout, purpose)
-    cells = timeline.cells
-    divided = layout.repairs or layout.failures is not None
-    endings = Endings(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
-    if failures is not None:
-        endings = joined_tables.logged_endings(failures, timeline, layout, purpose).merged()
-    if layout.event and not (failures is not None and failures.find(layout.event)):
-        event = cells.require(layout.event, "data.event")
-        in_log = failures is not None and not events.holds(cells, event, layout.failure)
-        state = events.states(cells, event, None if in_log else layout.failure, purpose)
-        marked = events.marked_endings(timeline, state, divided)
-        if purpose == "train":
-            events.check_marks(timeline, event, state)
-        if divided and layout.end and event in cells.borrowed:
-            marked = replace(marked, time=_register_ends(timeline, layout.end, marked))
-        endings = endings.merged(marked)
-    if divided:
-        timeline = repairs.repaired(timeline, endings)
-    else:
-        timeline = repairs.unrepaired(timeline, endings, layout, purpose)
-
-    has_event = divided or layout.event is not None
-    if layout.start:
-        timeline = outcomes.with_start(timeline, cells.require(layout.start, "data.start"))
-    if layout.end:
-        column = cells.require(layout.end, "data.end")
-        says_failed = not has_event and not layout.wear
-        timeline = outcomes.with_end(timeline, column, says_failed)
-        if says_failed:
-            log.warning(
-                "Every unit with a value in '%s' is taken as failed then. If some were still "
-                "running, name the column that says so with data.event.",
-                column,
-            )
-        if layout.as_of:
-            today = timeline.scale.parse(layout.as_of, "data.as_of", cells)
-            timeline = outcomes.running_until(timeline, today)
-    if layout.rul:
-        timeline = outcomes.with_rul(timeline, cells.require(layout.rul, "data.rul"), not has_event)
-    if layout.last_rul:
-        timeline = outcomes.with_last_rul(timeline, layout.last_rul)
-    if purpose == "predict" or layout.has_outcome:
-        return timeline
-    is_test = re.search(r"(?i)(^|[\W_])test(_\w+)?\.[\w.]+$", cells.source)
-    if is_test and HEADERLESS in cells.layout and not layout.all_failed:
+def _in_service_or_failed(timeline: Timeline) -> Timeline:
+    """A life that a replacement ended has not failed, and yet needs no forecast."""
+    if timeline.withdrawn.all():
         raise UsageError(
-            f"{cells.source} stops before its units fail. Give the file of their remaining lives, "
-            "as in data.last_rul=RUL_FD001.txt."
+            f"{timeline.cells.source}: every life in it was ended by a replacement. Add later "
+            "readings."
         )
-    return replace(timeline, failed=np.ones(len(timeline.units), dtype=bool))
-
-
-def _register_ends(timeline: Timeline, column: str, marked: Endings) -> Array:
-    """A failure that only the register knows of lies at its end, and not at the last row."""
-    ends = timeline.scale.read(timeline.cells, timeline.cells.require(column, "data.end"))
-    return np.fmax(marked.time, timeline.extremes(ends)[1][marked.unit])
+    if timeline.withdrawn.any():
+        ended = timeline.units[timeline.withdrawn]
+        log.warning(
+            "Lives that ended in another way than this failure, and are left out: %d (%s).",
+            len(ended),
+            first_few(ended),
+        )
+    return timeline.keep(~timeline.withdrawn[timeline.unit_of_row])
 
 
 def warn_all_failed() -> None:

@@ -9,8 +9,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.files.folders import FILE_NAMES
-from rul_exp.data.table.layout import Layout
-from rul_exp.data.table.lives import job_log
+from rul_exp.data.table.layout import LABELS, ROLES, Layout
 from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides, first_few
 from rul_exp.data.table.names import names
 from rul_exp.data.table.rows import suggestions
@@ -36,12 +35,11 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
     """`layout`, with the names of the columns. Either stays None if the layout does without it."""
     given = {
         role: cells.require(name, f"data.{role}")
-        for role in ("unit", "time", "clock", "tag", "value")
+        for role in ROLES
         if (name := getattr(layout, role))
     }
     layout = replace(layout, **given)  # type: ignore[arg-type]
-    job_log.refuse_log(cells, layout)
-    labels = (layout.event, layout.start, layout.end, layout.rul, layout.wear, layout.entry)
+    labels = (getattr(layout, label) for label in (*LABELS, "wear"))
     taken = {*given.values(), *(cells.find(name) for name in labels if name)}
     free = [name for name in cells.names if name not in taken]
     units = [layout.unit] if layout.unit else usual_columns(free, UNIT_NAMES)
