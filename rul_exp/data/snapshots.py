@@ -39,7 +39,7 @@ DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError)
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshots:
-    """`docs/tables.md` describes each option."""
+    """`docs/vibration.md` describes each option."""
 
     sample_rate: Positive | None = None
     files: str = "*"

@@ -12,8 +12,13 @@ from rul_exp.commands.data import main
 from rul_exp.data.table import Table
 from rul_exp.data.waveforms import Waveforms
 
-PAGE = (ROOT / "docs/tables.md").read_text()
-RECIPES = dict(re.findall(r"^### (.*)\n((?:(?!^##).*\n)+)", PAGE, re.M))
+RECIPES = {
+    title: text
+    for page in ("lives", "layouts")
+    for title, text in re.findall(
+        r"^## (.*)\n((?:(?!^## ).*\n)+)", (ROOT / f"docs/tables-{page}.md").read_text(), re.M
+    )
+}
 
 
 @pytest.mark.parametrize("title", RECIPES)
@@ -32,5 +37,6 @@ def test_recipe(title, capsys):
 
 def test_every_option_is_in_the_config_and_on_the_page():
     assert {option.name for option in fields(Table)} <= set(config("data=table")["data"])
+    pages = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("tables", "vibration"))
     for option in fields(Waveforms):
-        assert f"`{option.name}`" in PAGE
+        assert f"`{option.name}`" in pages
