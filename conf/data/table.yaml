@@ -25,6 +25,7 @@ wear: null  # ... whose passing of `limit` ends a life
 limit: null  # a number, or 80% of the unit's start
 register: null  # a table with one row a unit
 failures: null  # a log of failures and replacements, each of which starts a new life
+mode: null  # the column that says how a unit failed; without `event`, also whether it did
 repairs: false  # a failure in `event` starts a new life
 cut_after_failure: false  # ... or the unit's later rows are cut
 job_log: false  # each row is a job, such as a work order; those that `failure` picks end a life

@@ -17,6 +17,7 @@ exclude: []
 event: null  # the column that says whether a unit failed; null if all did
 all_failed: false  # true to confirm that all did, and not be warned
 failure: null  # the value, or values, of that column or of the log that count as failure
+mode: null  # the column that says how a unit failed
 start: null  # the column that says when the unit was new
 end: null  # ... when it failed or was last known to run
 wear: null  # ... whose passing of `limit` ends a life

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from reading import again, last_cycle, lives, read, tidy, train, write
 
-import rul_exp
 from rul_exp import UsageError
 from rul_exp.commands.data import main
 
@@ -67,19 +66,24 @@ def test_where_no_job_is_plainly_a_failure_check_asks_and_gives_no_command():
     assert "Which values of 'kind' are failures?" in said and "rul-exp" not in said
 
 
-def test_a_log_of_jobs_trains_and_forecasts_each_machine():
-    options = {"job_log": True, "unit": "site", "time": "raised", "event": "kind"}
-    table = work_orders()
-    model = rul_exp.fit(table, "model=age_only", data=options | {"failure": "Corrective"})
-    running = model.predict(table, horizon=100).query("not failed")
-    assert running["unit"].str[:3].nunique() == len(running) >= 7
-    assert 0.1 < running["p_failure"].median() < 0.7
+def test_words_that_close_a_record_and_repairs_at_one_time():
+    log = "unit,age,what / a,10,Replaced / a,10,Replaced / a,31,Replaced / a,40,Ende / b,8,Replaced"
+    assert "data.job_log=true data.event=what data.failure=Replaced" in refusal(log)
+    fleet = read(log, job_log=True, event="what", failure="Replaced")
+    assert fleet.repairs.tolist() == [2, 1, 0, 1, 0] and fleet.began.tolist() == [0, 10, 31, 0, 8]
+    assert lives(fleet).endswith("b#1 fails at 8, b#2 runs at 0")
+
+
+@pytest.mark.parametrize("power", [1, 1.5])
+def test_a_flag_that_stays_on_through_readings_is_one_failure(power):
+    table = T.assign(down=T["cycle"].between(8, 11) * 1, cycle=T["cycle"] ** power)
+    assert read(table, event="down", repairs=True).failed.sum() == 8
 
 
 def test_a_log_of_repairs_by_age_gives_the_times_between_them():
     log = "unit,age,repair / a,10,1 / a,25,1 / a,31,1 / a,40,0 / b,8,0"
-    assert "data.event=repair data.job_log=true" in refusal(log, "data.event=repair")
-    trained = train(log, event="repair", job_log=True)
+    assert "data.job_log=true data.event=repair" in refusal(log)
+    trained = train(log, event="repair", repairs=True)
     expected = "a#1 fails at 10, a#2 fails at 15, a#3 fails at 6, a#4 runs at 9, b#1 runs at 8"
     assert lives(trained[0]) == lives(again(trained, log, labelled=True)) == expected
 

@@ -32,7 +32,7 @@ def test_check_reads_a_table_without_a_unit_as_one_machine(time, capsys):
         said = capsys.readouterr().out
     except UsageError as error:
         said = str(error)
-    assert "data.event=state data.failure=[BROKEN] data.repairs=true" in said
+    assert "data.event=state data.failure=BROKEN data.repairs=true" in said
     assert "8 lives of 1 machine, 7 of them failed" in said and "data.unit=rpm" not in said
 
 

@@ -88,7 +88,7 @@ def _command(shown: str, attempt: Attempt) -> str:
 def _no_lives(table: Table, reading: Reading) -> str | None:
     """Why these records are no lives, where nothing but their ending says that they failed."""
     fleet, time = reading.fleet, reading.schema.time
-    if table.has_outcome or table.all_failed:
+    if table.has_outcome or table.all_failed or table.mode:
         return None
     if len(fleet) == 1:
         return "it is one record, with no failure marked"
@@ -177,6 +177,11 @@ def summary(reading: Reading) -> list[str]:
         f"Outcome   {fleet.failed.sum()} failed, {(~fleet.failed).sum()} still running",
         f"Last age  least {least:g}, median {median:g}, most {most:g} {schema.time_unit}",
     ]
+    if fleet.modes is not None:
+        counts = pd.Series(fleet.modes[fleet.failed]).replace("", "unknown").value_counts()
+        lines.append(f"Modes     {', '.join(f'{mode} {n}' for mode, n in counts.items())}")
+    if fleet.repairs is not None:
+        lines.append(f"Repairs   {fleet.repairs.sum():g}, some of them at one time")
     if fleet.age_unknown is not None:
         lines.append(f"Age       not known for {fleet.age_unknown.sum()} units; see data.start")
     return lines

@@ -174,10 +174,10 @@ def _available(
         for label in LABELS
         if (name := getattr(layout, label))
         and not cells.find(name)
-        and not (label == "event" and failures is not None and failures.find(name))
+        and not (label in ("event", "mode") and failures is not None and failures.find(name))
     }
     for label in absent:
-        if layout.job_log or (
+        if (layout.job_log and label != "mode") or (
             given.get(label) and (purpose == "score" or label in ("event", "start"))
         ):
             cells.require(absent[label], f"data.{label}")

@@ -67,6 +67,9 @@ class TrainingReader(Reader):
     def roles(self, cells: Cells) -> tuple[Layout, TimeScale]:
         job_log.refuse_log(cells, self.layout)
         layout = with_roles(cells, self.layout)
+        if layout.mode and not layout.has_outcome and not layout.all_failed:
+            layout = replace(layout, event=layout.mode)
+        layout = job_log.with_repair_log(cells, layout)
         if layout.time and self.scale is None:
             self.scale = TimeScale.of(cells, layout.time, layout.time_unit)
         self.scale = self.scale or TimeScale(False, "cycles")

@@ -17,7 +17,7 @@ Purpose = Literal["train", "score", "predict"]
 # The options that name a column which is never an input. The first place a row, and the second
 # record its life. A new kind of outcome is listed there, and read in `lives/labelling.py`.
 ROLES = ("unit", "time", "clock", "tag", "value")
-LABELS = ("event", "start", "end", "rul", "entry")
+LABELS = ("event", "start", "end", "rul", "entry", "mode")
 JOINED_TABLES = ("register", "failures", "last_rul")
 # These are in the Schema under their own names, or hold for one export only.
 NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *JOINED_TABLES)
@@ -44,6 +44,7 @@ class Layout(Dialect):
     event: str | None = None
     all_failed: bool = False
     failure: str | tuple[str, ...] | None = None
+    mode: str | None = None
     repairs: bool = False
     cut_after_failure: bool = False
     job_log: bool = False
@@ -110,9 +111,9 @@ NEEDS = {
     "value": ["tag"],
     "wear": ["limit"],
     "limit": ["wear"],
-    "repairs": ["event", "failures"],
-    "cut_after_failure": ["event"],
-    "failure": ["event", "failures"],
+    "repairs": ["event", "failures", "mode", "job_log"],
+    "cut_after_failure": ["event", "mode"],
+    "failure": ["event", "failures", "mode"],
 }
 EXCLUSIVE = [
     ("end", "rul"),

@@ -15,7 +15,7 @@ from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.inputs.channels import report_gaps
 from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
-from rul_exp.data.table.lives import outcomes
+from rul_exp.data.table.lives import modes, outcomes
 from rul_exp.data.table.lives.labelling import joined, labelled, open_log
 from rul_exp.data.table.lives.running import while_running
 from rul_exp.data.table.lives.wear import with_wear
@@ -155,15 +155,26 @@ def to_fleet(timeline: Timeline, time_is_age: bool, channels: dict[str, Array]) 
         if scale.dates
         else timeline.stamps
     )
+    end, tick = timeline.last_sight - origin, scale.tick
     return Fleet(
         units=timeline.units,
         lengths=timeline.lengths,
-        time=(timeline.stamps - origin[timeline.unit_of_row]) / scale.tick,
+        time=(timeline.stamps - origin[timeline.unit_of_row]) / tick,
         values=readings.T,
         channels=names,
-        end=(timeline.last_sight - origin) / scale.tick,
+        end=end / tick,
         failed=timeline.failed,
         stamps=None if time_is_age and not origin.any() else stamps,
         machines=timeline.machines,
         age_unknown=unknown if unknown.any() else None,
+        began=None if timeline.machines is None else _began(timeline.machines, origin, end) / tick,
+        repairs=timeline.repairs,
+        modes=modes.of_failures(timeline),
     )
+
+
+def _began(machines: Array, origin: Array, end: Array) -> Array:
+    """From a machine's first life to each: by its clock or, where that restarts, by their sum."""
+    lives = pd.DataFrame({"origin": origin, "end": end}).groupby(machines)
+    by_clock, by_sum = origin - lives["origin"].transform("first"), lives["end"].cumsum() - end
+    return np.maximum(by_clock, by_sum).to_numpy()

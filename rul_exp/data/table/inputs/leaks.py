@@ -82,7 +82,8 @@ class LeakFinder:
 
 def _same(x: Array, answer: Array) -> bool:
     seen = ~np.isnan(x)
-    return bool(np.ptp(answer[seen]) > 0 and abs(np.corrcoef(x[seen], answer[seen])[0, 1]) > 0.9995)
+    varies = seen.any() and np.ptp(answer[seen]) > 0 and np.ptp(x[seen]) > 0
+    return bool(varies and abs(np.corrcoef(x[seen], answer[seen])[0, 1]) > 0.9995)
 
 
 def _follows(x: Array, rul: Array) -> bool:

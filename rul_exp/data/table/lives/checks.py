@@ -13,7 +13,7 @@ from rul_exp.data.table import values
 from rul_exp.data.table.cells import key
 from rul_exp.data.table.inputs.leaks import EVENT_NAMES
 from rul_exp.data.table.layout import Layout
-from rul_exp.data.table.lives import events
+from rul_exp.data.table.lives import events, modes
 from rul_exp.data.table.lives.outcomes import Countdown
 from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides
 from rul_exp.data.table.rows.suggestions import is_text
@@ -153,6 +153,8 @@ def suspect_columns(timeline: Timeline, layout: Layout, columns: list[str]) -> d
                 f"it holds dates; if the unit was new then, set {as_overrides(start=column)}"
             )
             suggested.setdefault("start", column)
+        elif column not in reasons and (reason := modes.suspect(part, column, layout, suggested)):
+            reasons[column] = reason
     return reasons
 
 
@@ -208,6 +210,8 @@ def _bound(timeline: Timeline, column: str) -> str | None:
 
 def report(fleet: Fleet, layout: Layout, notes: Notes) -> None:
     """Warn of whatever in a training fleet's records would mislead a model."""
+    if fleet.modes is not None:
+        modes.check(fleet.modes, fleet.failed, layout)
     equal_lives(fleet, layout)
     crowded_readings(fleet)
     stopped_machines(fleet, layout, notes)

@@ -36,6 +36,7 @@ class Endings:
     time: Array
     until: Array  #: the last time at which the machine was still down
     failed: Array
+    mode: Array | str = ""
 
     def merged(self, *others: "Endings") -> "Endings":
         """In order of unit and time. Several at one time are one, a failure if any is."""
@@ -96,7 +97,8 @@ def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Arr
             "row for each failure is given as data.failures=FILE, beside the readings.",
         )
         if purpose != "predict":
-            raise NeedsOptions(str(error), failure=plain) if plain else error
+            picked = plain[0] if len(plain) == 1 else plain
+            raise NeedsOptions(str(error), failure=picked) if plain else error
         log.warning("Not taken as failed: %s", error)
         state[state == OTHER_ENDING] = BLANK
     return state[codes]

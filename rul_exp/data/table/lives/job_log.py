@@ -3,15 +3,18 @@
 import logging
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.lives import events, repairs
+from rul_exp.data.table.lives import events, modes
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
-from rul_exp.data.table.names import caseless, names
+from rul_exp.data.table.names import caseless, names, spellings
+from rul_exp.data.table.rows.order import life_names
 from rul_exp.data.table.rows.suggestions import evenly_spaced, is_text, stamps_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.times.parsing import holds_dates
@@ -21,6 +24,7 @@ log = logging.getLogger(__name__)
 
 JOB_NAMES = r"(job|task|activity|(job|work|order|wo|work_order|maint\w*)_?(type|kind|class))"
 FAILURES = r"break ?down|fail|fault|broke|corrective|emergency|unplanned|unscheduled|^(cm|em)$"
+REPAIRS = r"repair|replac|event|fail"
 OTHER_JOBS = r"inspect|lubric|prevent|overhaul|calibrat|cleaning|^(pm|service|planned|scheduled)\b"
 PLACE_NAMES = r"location|asset|equip|machine"
 MOST_KINDS = 20
@@ -32,40 +36,111 @@ def between_failures(timeline: Timeline, layout: Layout, purpose: Purpose) -> Ti
     failed = np.ones(len(stamps), dtype=bool)
     if layout.event:
         event = cells.require(layout.event, "data.event")
-        failed = events.states(cells, event, layout.failure, purpose) == events.FAILURE
+        failure = modes.failure_values(cells, event, layout)
+        failed = events.states(cells, event, failure, purpose) == events.FAILURE
     by_age = not timeline.scale.dates and layout.time_is_age is not False
+    if by_age and (stamps < 0).any():
+        raise cells.error(int(stamps.argmin()), str(layout.time), "an age cannot be negative.")
     opens = 0.0 if by_age else stamps.min()
     closes = stamps[timeline.last_rows] if by_age else np.full(len(timeline.units), stamps.max())
     if layout.as_of:
         closes = np.fmax(closes, timeline.scale.parse(layout.as_of, "data.as_of", cells))
-    endings = events.Endings(unit[failed], stamps[failed], stamps[failed], failed[failed]).merged()
-    if twice := failed.sum() - len(endings.unit):
-        log.warning("Failures of a machine at one time count as one. Further rows: %d.", twice)
     log.warning(
-        "Each machine is taken as new at %s and after each failure, and as running until %s. "
-        "Other jobs do not end a life.",
+        "Each row is read as a job. A machine is taken as new at %s, and as running until %s. Each "
+        "failure ends a life, and other jobs do not.",
         "age 0" if by_age else "the log's first entry",
-        "its last entry" if by_age else timeline.scale.shown(closes[0]),
+        "its last entry" if by_age and not layout.as_of else timeline.scale.shown(closes[0]),
     )
-    running = np.setdiff1d(unit, endings.unit[endings.time == closes[endings.unit]])
-    machine, ends = np.r_[endings.unit, running], np.r_[endings.time, closes[running]]
-    order = np.lexsort((ends, machine))
+    mode = layout.mode and modes.written(cells, cells.require(layout.mode, "data.mode"))
+    jobs = pd.DataFrame({"machine": unit, "end": stamps, "repairs": 1.0, "mode": mode})[failed]
+    ended = jobs.groupby(["machine", "end"], as_index=False).agg({"repairs": "sum", "mode": "last"})
+    running = pd.DataFrame({"machine": np.arange(len(closes)), "end": closes, "repairs": 0.0})
+    lives = pd.concat([ended, running]).sort_values("machine", kind="stable")
+    machine, end, count = (lives[name].to_numpy() for name in running)
     # What differs between a machine's jobs, such as their cost, is known only afterwards.
     facts = cells.frame.groupby(unit).nunique(dropna=False).max() == 1
-    rows = cells.take(timeline.first_rows[machine[order]], list(facts.index[facts]))
-    each = Timeline.of(rows, timeline.scale, machine[order], ends[order], timeline.units)
-    each = repairs.repaired(each, endings)
-    return replace(each, start=np.fmax(each.start, opens))
+    rows = cells.take(timeline.first_rows[machine], list(facts.index[facts]))
+    units = life_names(timeline.units[machine], lives.groupby("machine").cumcount().to_numpy() + 1)
+    return replace(
+        Timeline.of(rows, timeline.scale, np.arange(len(end)), end, units),
+        start=lives.groupby("machine")["end"].shift(fill_value=opens).to_numpy(),
+        end=end,
+        failed=count > 0,
+        machines=timeline.units[machine],
+        modes=lives["mode"].fillna("").to_numpy(dtype=object) if layout.mode else None,
+        repairs=count if count.max() > 1 else None,
+    )
+
+
+def with_repair_log(cells: Cells, layout: Layout) -> Layout:
+    """Recognise a log with a row for each repair, and perhaps one that closes each record.
+
+    With `data.repairs` it is read as one. Readings differ: they come at even steps, or have rows
+    between the failures which say that the machine runs.
+    """
+    reshaped = layout.every or layout.restarts or layout.cut_after_failure
+    if layout.job_log or reshaped or _is_settled(layout) or not layout.time:
+        return layout
+    frame = cells.frame
+    machine = names(cells, layout.unit, True).codes if layout.unit else np.zeros(len(frame), int)
+    machine, marks = pd.factorize(machine)[0], _repair_marks(cells, layout)
+    # Only a machine's first and last rows may be without a mark.
+    marks = {name: rows for name, rows in marks.items() if (~rows).sum() <= 2 * machine.max() + 2}
+    others = (name for name in cells.names if name not in (layout.unit, layout.time))
+    bare = not layout.event and all(frame[n].groupby(machine).nunique().max() < 2 for n in others)
+    if not (marks or bare) or (stamps := stamps_of(cells, layout.time)) is None:
+        return layout
+    first, last = (
+        stamps == pd.Series(stamps).groupby(machine).transform(f) for f in ("min", "max")
+    )
+    if last.all() or evenly_spaced(machine, stamps):
+        return layout
+    if bare:
+        cells.notes.suggested["job_log"] = True
+    for column, marked in marks.items():
+        twice = np.bincount(machine, marked).max() > 1
+        closed = np.isin(machine[last & ~marked], machine[marked]).any()
+        if not ((marked | first | last).all() and twice and (closed or layout.repairs)):
+            continue
+        failures = list(pd.unique(modes.written(cells, column)[marked]))
+        plain = layout.failure or column == layout.mode or events.is_outcome(cells, column)
+        if layout.repairs and layout.event and plain:
+            return replace(layout, job_log=True)
+        needed: dict[str, Any] = {"job_log": True, "event": not layout.event and column}
+        needed["failure"] = not plain and (failures[0] if len(failures) == 1 else failures)
+        lacking = {name: value for name, value in needed.items() if value}
+        raise NeedsOptions(
+            f"{cells.source} looks like a log with a row for each repair. If it is, set "
+            f"{as_overrides(**lacking)}.",
+            **lacking,
+        )
+    return layout
+
+
+def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
+    """For each column that may mark repairs, the rows that it marks."""
+    marks = {}
+    for name in [cells.require(layout.event, "data.event")] if layout.event else cells.names:
+        named = layout.event or re.search(REPAIRS, key(name)) or is_text(cells, name)
+        if not named or cells.frame[name].nunique() > MOST_KINDS:
+            continue
+        failure = modes.failure_values(cells, name, layout)
+        if failure is None and not events.is_outcome(cells, name):
+            words = spellings(cells, name)[1]
+            failure = tuple(w for w in words if re.search(f"{REPAIRS}|{FAILURES}", caseless(w)))
+        marks[name] = events.states(cells, name, failure, "predict") == events.FAILURE
+    return marks
+
+
+def _is_settled(layout: Layout) -> bool:
+    """Whether the options say that the table is something else than a log."""
+    others = replace(layout, event=None, job_log=False)
+    return bool(layout.all_failed or layout.tag or layout.lifetimes or others.has_outcome)
 
 
 def refuse_log(cells: Cells, layout: Layout) -> None:
     """If the table looks like a log of jobs, with the options that it still lacks."""
-    if (
-        layout.all_failed
-        or layout.tag
-        or layout.lifetimes
-        or replace(layout, event=None, job_log=False).has_outcome
-    ):
+    if _is_settled(layout):
         return
     dated = [name for name in cells.names if holds_dates(cells, name)]
     time = layout.time or next(iter(usual_columns(dated, TIME_NAMES) + dated), None)
@@ -95,7 +170,7 @@ def refuse_log(cells: Cells, layout: Layout) -> None:
     counts = pd.Series(kinds).value_counts()
     failures = [kind for kind in counts.index if re.search(FAILURES, caseless(kind))]
     needed = {"job_log": True, "unit": unit, "time": time, "event": job}
-    lacking = {name: value for name, value in needed.items() if value and not getattr(layout, name)}
+    lacking: dict[str, Any] = {k: v for k, v in needed.items() if v and not getattr(layout, k)}
     if layout.job_log and not {"unit", "time"} & set(lacking):
         return
     message = f"{cells.source} looks like a log of jobs{f' on each {unit!r}' * bool(unit)}."

@@ -21,7 +21,7 @@ from rul_exp.data.table.cells import (
 )
 from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.layout import Layout, Purpose, Tabular
-from rul_exp.data.table.lives import events
+from rul_exp.data.table.lives import events, modes
 from rul_exp.data.table.lives.events import Endings
 from rul_exp.data.table.messages import as_overrides, first_few
 from rul_exp.data.table.names import match, names
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 def open_joined(table: Tabular, option: str, main: Cells) -> Cells:
-    own = dict.fromkeys(("sheet", "encoding", "delimiter", "header_row", "parts"))
+    own: dict[str, Any] = dict.fromkeys(("sheet", "encoding", "delimiter", "header_row", "parts"))
     habits = {name: main.notes.habits.get(name) for name in ("encoding", "delimiter")}
     cells = read_cells(table, replace(main.dialect, **own), habits=habits)
     cells.notes.habits = dict(main.notes.habits)
@@ -149,7 +149,9 @@ def logged_endings(
     failed = _failed(failures, others, layout, purpose)
     failures.notes.report(failures.source)
     known = unit >= 0
-    return Endings(unit[known], stamps[known], stamps[known], failed[known])
+    mode = layout.mode and failures.find(layout.mode)
+    said = modes.written(failures, mode)[known] if mode else ""
+    return Endings(unit[known], stamps[known], stamps[known], failed[known], said)
 
 
 def _units(table: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tuple[str, Array]:
@@ -227,7 +229,8 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
             "the one with the cause in data.event."
         )
     if causes:
-        return events.states(failures, causes[0], layout.failure, purpose) == events.FAILURE
+        failure = modes.failure_values(failures, causes[0], layout)
+        return events.states(failures, causes[0], failure, purpose) == events.FAILURE
     if layout.failure is not None:
         if purpose == "train":
             found = [name for column in others for name in names(failures, column, True).categories]
@@ -236,7 +239,7 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
                 f"has {first_few(found, 12) or 'no causes'}."
             )
         return np.zeros(len(failures.frame), dtype=bool)
-    for column in others:
+    for column in [] if layout.mode else others:
         kinds = names(failures, column, quiet=True).categories
         if (
             1 < len(kinds) <= 12
@@ -245,7 +248,7 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
         ):
             log.warning(
                 "Every entry of %s counts as a failure, whatever its '%s' (%s). If only some are, "
-                "pick them with data.failure=VALUE.",
+                "pick them with data.failure=VALUE. To tell them apart, name it in data.mode.",
                 failures.source,
                 column,
                 first_few(kinds),

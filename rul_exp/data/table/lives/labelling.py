@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 from rul_exp.data.table.cells import Cells, NoRows
 from rul_exp.data.table.files.text import HEADERLESS
 from rul_exp.data.table.layout import LABELS, Layout, Purpose
-from rul_exp.data.table.lives import events, job_log, joined_tables, outcomes, repairs
+from rul_exp.data.table.lives import events, job_log, joined_tables, modes, outcomes, repairs
 from rul_exp.data.table.lives.events import Endings
 from rul_exp.data.table.rows import tags
 from rul_exp.data.table.rows.timeline import Timeline
@@ -55,7 +55,8 @@ def labelled(
     if layout.event and not (failures is not None and failures.find(layout.event)):
         event = cells.require(layout.event, "data.event")
         in_log = failures is not None and not events.holds(cells, event, layout.failure)
-        state = events.states(cells, event, None if in_log else layout.failure, purpose)
+        failure = modes.failure_values(cells, event, layout)
+        state = events.states(cells, event, None if in_log else failure, purpose)
         marked = events.marked_endings(timeline, state, divided)
         if purpose == "train":
             events.check_marks(timeline, event, state)
@@ -63,9 +64,11 @@ def labelled(
             marked = replace(marked, time=_register_ends(timeline, layout.end, marked))
         endings = endings.merged(marked)
     if divided:
-        timeline = repairs.repaired(timeline, endings)
+        logs_modes = bool(failures is not None and layout.mode and failures.find(layout.mode))
+        timeline = repairs.repaired(timeline, endings, logs_modes)
     else:
         timeline = repairs.unrepaired(timeline, endings, layout, purpose)
+    timeline = modes.with_modes(timeline, layout)
 
     has_event = divided or layout.event is not None
     if layout.start:

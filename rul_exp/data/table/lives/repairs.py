@@ -14,7 +14,7 @@ from rul_exp.data.table.rows.timeline import Timeline
 log = logging.getLogger(__name__)
 
 
-def repaired(timeline: Timeline, endings: Endings) -> Timeline:
+def repaired(timeline: Timeline, endings: Endings, logs_modes: bool = False) -> Timeline:
     """Each ending starts a new life. A row at the time of one belongs to the life that ends."""
     n_machines = len(timeline.units)
     counts = np.bincount(endings.unit, minlength=n_machines) + 1
@@ -29,6 +29,8 @@ def repaired(timeline: Timeline, endings: Endings) -> Timeline:
     before = np.searchsorted(
         endings.unit + 1j * endings.time, timeline.unit_of_row + 1j * timeline.stamps
     )
+    modes = np.full(len(machine), "", dtype=object)
+    modes[ended] = endings.mode
     owners = timeline.units if timeline.machines is None else timeline.machines
     lives = replace(
         timeline,
@@ -39,6 +41,7 @@ def repaired(timeline: Timeline, endings: Endings) -> Timeline:
         failed=failed,
         withdrawn=withdrawn,
         machines=owners[machine],
+        modes=modes if logs_modes else None,
     )
     down = lives.stamps <= start[lives.unit_of_row]
     if down.any():
@@ -85,7 +88,4 @@ def unrepaired(timeline: Timeline, endings: Endings, layout: Layout, purpose: Pu
     down_until[units] = endings.until[first]
     running = timeline.stamps > down_until[timeline.unit_of_row]
     ran_on = running.sum() > 0.2 * timeline.lengths[np.unique(timeline.unit_of_row[later])].sum()
-    # With nothing but a unit, a time and a mark on most rows, the rows are not readings.
-    if len(timeline.cells.names) == 3 and (later & ~running).sum() > running.sum():
-        raise NeedsOptions(f"{error} If each row is a repair, set data.job_log=true.", job_log=True)
     raise NeedsOptions(str(error), **{"repairs" if ran_on else "cut_after_failure": True})

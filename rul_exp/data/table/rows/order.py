@@ -131,7 +131,8 @@ def _once_each(timeline: Timeline, layout: Layout, order: Array) -> Timeline:
     tied = np.r_[False, (np.diff(timeline.unit_of_row) == 0) & (np.diff(timeline.stamps) == 0)]
     if timeline.tags is not None:
         tied[1:] &= np.diff(timeline.tags) == 0
-    if not tied.any():
+    # In a log of jobs, two parts that were replaced on one day may well have the same row.
+    if not tied.any() or layout.job_log:
         return timeline
     same = np.flatnonzero(tied)
     for column in cells.names:
@@ -139,7 +140,7 @@ def _once_each(timeline: Timeline, layout: Layout, order: Array) -> Timeline:
             same = same[_equal(cells, column, same)] if len(same) else same
     differs = tied.copy()
     differs[same] = False
-    if differs.any() and layout.every is None and not layout.job_log:
+    if differs.any() and layout.every is None:
         raise _clash(timeline, layout, differs, order)
     # Among the differing rows of one cycle, two that are equal are still two readings.
     group = np.cumsum(~tied)

@@ -101,7 +101,7 @@ def _says_failed(cells: Cells, layout: Layout, column: str) -> bool:
     if layout.event and cells.find(layout.event) == column:
         return True
     if is_text(cells, column):
-        return events.holds(cells, column, tuple(events.FAILED))
+        return events.holds(cells, column, (*events.FAILED, "censored", "suspended", "suspension"))
     return bool(re.fullmatch(OUTCOME_NAMES, key(column))) and events.is_outcome(cells, column)
 
 
@@ -134,7 +134,7 @@ def _could_be_units(cells: Cells, column: str, stamps: Array, outcomes: list[str
         return False
     before_last = pd.Series(codes).duplicated(keep="last").to_numpy()
     varying = cells.frame[before_last].groupby(codes[before_last]).nunique().max() > 1
-    return not varying[outcomes].any() and varying.sum() > 1
+    return bool(not varying[outcomes].any() and varying.sum() > 1)
 
 
 def _names_units(

@@ -11,7 +11,7 @@ from rul_exp.data.table.messages import first_few
 from rul_exp.data.table.times.parsing import DAY, TimeScale
 from rul_exp.errors import UsageError
 
-PER_UNIT = ("units", "start", "end", "failed", "withdrawn", "machines")
+PER_UNIT = ("units", "start", "end", "failed", "withdrawn", "machines", "modes", "repairs")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Timeline:
     machines: Array | None = None  #: (U,)
     tags: Array | None = None  #: (N,) in long form, codes into `tag_names`
     tag_names: tuple[str, ...] = ()
+    modes: Array | None = None  #: (U,) the word for how it ended
+    repairs: Array | None = None  #: (U,) how many repairs ended it
 
     @classmethod
     def of(
