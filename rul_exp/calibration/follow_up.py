@@ -47,8 +47,8 @@ class FollowUp(Fitted):
         self.length_ = float(lost[0]) if len(lost) and lost[0] < cap else None
         # Room above the longest record, for the members that extrapolate.
         self.longest_ = float(min(self.length_ or 1.2 * spans.max(), cap))
-        self.law_ = asdict(LifeLaw.fit(fleet.entry, fleet.end, fleet.failed))
-        self.failures_, self.oldest_ = int(fleet.failed.sum()), float(fleet.end.max())
+        self.law_ = asdict(LifeLaw.of(fleet.lives))
+        self.failures_, self.oldest_ = int(fleet.lives.failures), float(fleet.end.max())
         alive = by_age(fleet)
         self.ages_, self.alive_ = alive.points, alive.survival
         self.life_ = typical_life(fleet)

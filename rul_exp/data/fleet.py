@@ -10,11 +10,12 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.errors import UsageError
+from rul_exp.survival import Lives
 
 PER_ROW = ("time", "values", "stamps")
 PER_UNIT = (
     *("units", "lengths", "end", "failed", "age_unknown"),
-    *("machines", "began", "repairs", "modes"),
+    *("machines", "began", "repairs", "modes", "count", "failed_after"),
 )
 
 
@@ -37,6 +38,9 @@ class Fleet:
     modes: Array | None = None  #: (U,) how it failed, as text; empty if it has not, or none knows
     #: Whether a split may part the lives of a machine, since there are too few machines.
     split_by_life: bool = False
+    count: Array | None = None  #: (U,) how many like units each stands for, if not just itself
+    #: (U,) the last age at which it was seen sound, if some failures were only found at `end`.
+    failed_after: Array | None = None
 
     @classmethod
     def from_frame(
@@ -82,6 +86,18 @@ class Fleet:
     def entry(self) -> Array:
         """(U,) age at the first row. A unit is at risk from there, and not from age 0."""
         return self.time[self.first_rows]
+
+    @cached_property
+    def weights(self) -> Array:
+        """(U,) `count`, or ones."""
+        return np.ones(len(self), dtype=int) if self.count is None else self.count
+
+    @cached_property
+    def lives(self) -> Lives:
+        """The outcomes alone."""
+        after = self.end if self.failed_after is None else self.failed_after.clip(self.entry)
+        last_sound = np.where(self.failed, np.minimum(after, self.end), self.end)
+        return Lives(self.entry, last_sound, self.end, self.failed, 1.0 * self.weights)
 
     @cached_property
     def machine_of_unit(self) -> Array:
@@ -138,8 +154,9 @@ class Fleet:
             digest.update(np.ascontiguousarray(array, dtype=float).data)
         if self.machines is not None:
             digest.update("\0".join(self.machines).encode())
-        if self.repairs is not None:
-            digest.update(self.repairs.astype(float).data)
+        for outcome in (self.repairs, self.count, self.failed_after):
+            if outcome is not None:
+                digest.update(outcome.astype(float).data)
         if self.modes is not None:
             digest.update("\0".join(self.modes).encode())
         return digest.hexdigest()

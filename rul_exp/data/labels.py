@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
-from rul_exp.survival import Steps, kaplan_meier, reverse_kaplan_meier
+from rul_exp.survival import Steps, reverse_kaplan_meier
 
 # Where fewer units than this are still watched, each would stand in for too many others.
 LEAST_WATCHED = 0.1
@@ -49,9 +49,9 @@ def watch_of(fleet: Fleet) -> Steps:
     """G(t): the chance that a unit is still under observation a time t after its first row."""
     # Rounding must not decide a tie: 0.9 - 0.1 is not 1.0 - 0.2 in every bit.
     slack = 1e-12 * float(np.abs(fleet.end).max(initial=0))
-    return reverse_kaplan_meier(fleet.end - fleet.entry, fleet.failed, slack)
+    return reverse_kaplan_meier(fleet.end - fleet.entry, fleet.failed, slack, fleet.count)
 
 
 def by_age(fleet: Fleet) -> Steps:
     """Survival by age alone, each unit at risk from its first row, with one spare unit."""
-    return Steps(*kaplan_meier(fleet.end, fleet.failed, fleet.entry, spare=1))
+    return fleet.lives.survival(spare=1)

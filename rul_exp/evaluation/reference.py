@@ -9,9 +9,9 @@ from numpy import ndarray as Array
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.labels import by_age
-from rul_exp.forecast import LifeLaw
+from rul_exp.forecast import LifeLaw, WeibullFit
 from rul_exp.prediction.baseline import Baseline
-from rul_exp.survival import Steps, WeibullFit
+from rul_exp.survival import Steps
 
 # Rows of like age are pooled in at most this many groups, each of at least that many rows.
 AGE_GROUPS, LEAST_POOLED = 100, 10
@@ -28,8 +28,8 @@ class Reference:
 
     @classmethod
     def fit(cls, fleets: list[Fleet], which: Array | None = None) -> "Reference":
-        lives = [(fleet.entry, fleet.end, fleet.failed) for fleet in fleets]
-        weibulls, laws = ([fit(*each) for each in lives] for fit in (WeibullFit.of, LifeLaw.fit))
+        weibulls = [WeibullFit.of(fleet.lives) for fleet in fleets]
+        laws = [LifeLaw.of(fleet.lives) for fleet in fleets]
         return cls([by_age(fleet) for fleet in fleets], which, weibulls, laws)
 
     @classmethod
@@ -80,5 +80,5 @@ class Reference:
             if isinstance(law, Steps):
                 p[fold == k] = 1 - law.at(now[:, None] + horizons) / law.at(now[:, None])
             else:
-                p[fold == k] = -np.expm1(-law.hazard(now, horizons))
+                p[fold == k] = -np.expm1(-law.cumulative_hazard(now, horizons))
         return p

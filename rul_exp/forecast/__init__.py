@@ -3,6 +3,7 @@
 from rul_exp.forecast.base import Distribution, Forecast, IntervalForecast, PointForecast
 from rul_exp.forecast.curve import SurvivalCurve
 from rul_exp.forecast.families import Family, InverseGaussian, Normal, Weibull
+from rul_exp.forecast.life_fit import LifeFit, LognormalFit, WeibullFit
 from rul_exp.forecast.life_law import LifeLaw
 from rul_exp.forecast.mixture import Mixture
 from rul_exp.forecast.patched import Patched
@@ -14,7 +15,9 @@ __all__ = [
     "Forecast",
     "IntervalForecast",
     "InverseGaussian",
+    "LifeFit",
     "LifeLaw",
+    "LognormalFit",
     "Mixture",
     "Normal",
     "Patched",
@@ -22,4 +25,5 @@ __all__ = [
     "QuantileForecast",
     "SurvivalCurve",
     "Weibull",
+    "WeibullFit",
 ]

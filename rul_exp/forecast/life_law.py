@@ -7,17 +7,20 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy.special import expit, logit, logsumexp
 
+from rul_exp.forecast.life_fit import PRIOR_LOG_STD, PRIOR_SHAPE, WeibullFit
 from rul_exp.forecast.two_causes import LifeTable, early_hazard, posterior
+from rul_exp.survival import Lives, spread_levels
 
 # Shapes of real lives run from 0.5 (early failures) to over 10 (wear-out at one age).
 SHAPES = np.geomspace(0.15, 40, 400)
-PRIOR_SHAPE, PRIOR_LOG_STD = 1.5, 1.0
 NODES = 15
 # The prior chance of two causes. It is under half a node, so they need evidence to count at all.
 PRIOR_TWO_CAUSES = 0.01
 # Ages this close, relatively, share one curve, which saves most of the work on a large fleet.
 # Fixed by the format of saved models.
 AGE_RESOLUTION = 0.002
+# The ages over which the failures in intervals are spread: in all, and for one interval.
+MOST_AGES, MOST_AGES_EACH = 2000, 200
 
 
 @dataclass(frozen=True)
@@ -44,21 +47,33 @@ class LifeLaw:
     early: list[list[float]] = field(default_factory=list)
 
     @classmethod
-    def fit(cls, entry: Array, end: Array, failed: Array) -> "LifeLaw":
+    def of(cls, lives: Lives) -> "LifeLaw":
+        """A failure between two inspections is spread over that time as a Weibull fit has it."""
+        if not lives.inspected.any():
+            return cls.fit(lives.entry, lives.end, lives.failed, lives.count)
+        lives = lives.at_risk()[0]
+        parts = int(np.clip(MOST_AGES / max(lives.inspected.sum(), 1), 1, MOST_AGES_EACH))
+        ends = WeibullFit.of(lives).failure_ages(lives, spread_levels(parts, len(lives.end)))
+        part, unit = np.nonzero(lives.inspected | (np.arange(parts) == 0)[:, None])
+        count = lives.count / np.where(lives.inspected, parts, 1)
+        return cls.fit(lives.entry[unit], ends[part, unit], lives.failed[unit], count[unit])
+
+    @classmethod
+    def fit(cls, entry: Array, end: Array, failed: Array, count: Array | None = None) -> "LifeLaw":
         """Each array is (U,). A unit that ends at its first row was never at risk."""
         entry = np.maximum(entry, 0)
         watched, oldest = end > entry, float(max(end.max(), 1e-12))
         entry, end, failed = entry[watched] / oldest, end[watched] / oldest, failed[watched]
-        failures = max(int(failed.sum()), 1)
-        exposures = np.array([np.sum(end**k - entry**k) for k in SHAPES]) + 1e-300
+        count = np.ones(len(end)) if count is None else count[watched]
+        failures = max(round(float(count @ failed)), 1)
+        exposures = np.array([np.sum(count * (end**k - entry**k)) for k in SHAPES]) + 1e-300
         log_prior = -((np.log(SHAPES / PRIOR_SHAPE) / PRIOR_LOG_STD) ** 2) / 2
-        log_posterior = (
-            failures * np.log(SHAPES / exposures) + SHAPES * np.log(end[failed]).sum() + log_prior
-        )
-        pairs = _two_cause_points(LifeTable(entry, end, failed), log_prior)
+        log_lives = np.sum(count[failed] * np.log(end[failed]))
+        log_posterior = failures * np.log(SHAPES / exposures) + SHAPES * log_lives + log_prior
+        pairs = _two_cause_points(LifeTable(entry, end, failed, count), log_prior)
         mass = np.exp(log_posterior - logsumexp(log_posterior))
         shapes = np.interp(_levels(NODES - len(pairs)), np.cumsum(mass) - mass / 2, SHAPES)
-        at_shapes = [float(np.sum(end**k - entry**k)) + 1e-300 for k in shapes]
+        at_shapes = [float(np.sum(count * (end**k - entry**k))) + 1e-300 for k in shapes]
         return cls(
             pairs[:, 4].tolist() + shapes.tolist(),
             (1 / pairs[:, 3]).tolist() + at_shapes,

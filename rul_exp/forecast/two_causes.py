@@ -14,6 +14,8 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy.special import expit, logsumexp
 
+from rul_exp.survival import sum_below
+
 # The normal prior of log j, log s, log k and the logit of the first cause's share of the failures.
 PRIOR_MEAN, PRIOR_STD = np.log([1.0, 1.0, 4.0, 1.0]), np.array([0.8, 2.0, 0.8, 1.7])
 AGE_GROUPS = 48
@@ -26,14 +28,16 @@ class LifeTable:
     Each group ends at a failure, so failures that are found at inspections make no false peaks.
     """
 
-    def __init__(self, entry: Array, end: Array, failed: Array) -> None:
+    def __init__(self, entry: Array, end: Array, failed: Array, count: Array) -> None:
         levels = np.linspace(0, 1, AGE_GROUPS + 1)
-        ends = np.quantile(np.append(end[failed], 1), levels[1:], method="inverted_cdf")
+        ages, weights = np.append(end[failed], 1), np.append(count[failed], 1)
+        unequal = weights if np.ptp(weights) else None
+        ends = np.quantile(ages, levels[1:], weights=unequal, method="inverted_cdf")
         groups = np.unique(np.append(ends, 0))
-        self.failures = np.diff(np.searchsorted(np.sort(end[failed]), groups, "right"))
+        self.failures = np.diff(sum_below(end[failed], count[failed], np.nextafter(groups, 2)))
         self.ages = np.unique(np.concatenate([groups, levels, 0.5 ** np.arange(6, 16)]))
         self.starts = np.searchsorted(self.ages, groups[:-1])
-        watched = _time_before(end, self.ages) - _time_before(entry, self.ages)
+        watched = _time_before(end, count, self.ages) - _time_before(entry, count, self.ages)
         self.at_risk = np.maximum(np.diff(watched) / np.diff(self.ages), 0)
 
     def shares(self, hazard: Array) -> tuple[Array, Array]:
@@ -94,8 +98,7 @@ def _importance_sample(
     return total - np.log(DRAWS), draws, np.exp(log_weight - total)
 
 
-def _time_before(times: Array, ages: Array) -> Array:
-    """For each age, the sum of min(time, age)."""
-    times = np.sort(times)
-    count = np.searchsorted(times, ages)
-    return np.append(0, np.cumsum(times))[count] + (len(times) - count) * ages
+def _time_before(times: Array, count: Array, ages: Array) -> Array:
+    """For each age, the sum of count min(time, age)."""
+    later = count.sum() - sum_below(times, count, ages)
+    return sum_below(times, count * times, ages) + later * ages

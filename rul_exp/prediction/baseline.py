@@ -14,9 +14,10 @@ from rul_exp.data.fleet import evenly
 from rul_exp.data.schema import Schema
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.features import Features, Scaled
+from rul_exp.forecast import WeibullFit
 from rul_exp.parts import Fitted
 from rul_exp.prediction.following import Following
-from rul_exp.survival import WeibullFit, kaplan_meier
+from rul_exp.survival import kaplan_meier
 
 # About a thousand rows for each bin, which settles its quantiles.
 MOST_ROWS, AGE_BINS = 30_000, 24
@@ -35,7 +36,7 @@ class Baseline(Fitted):
     `withdrawals_`.
     """
 
-    weibull_: dict[str, float] | None = None
+    weibull_: dict[str, Any] | None = None
     withdrawals_: Sequence[dict[str, Any]] = ()
 
     def __init__(self) -> None:
@@ -47,10 +48,12 @@ class Baseline(Fitted):
     def fit(self, fleet: Fleet, features: Features, schema: Schema, simulated: bool) -> None:
         self.channels_, self.simulated_ = explaining_channels(features), simulated
         spans = fleet.end - fleet.entry
-        self.units_, self.marks_ = len(fleet), np.sort(marks(fleet, features.channels_))
-        self.failure_rate_ = float(fleet.failed.sum() / max(spans.sum(), 1e-12))
-        self.rare_ = bool(np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1] > 0.5)
-        self.weibull_ = asdict(WeibullFit.of(fleet.entry, fleet.end, fleet.failed))
+        self.units_ = int(fleet.weights.sum())
+        self.marks_ = np.sort(marks(fleet, features.channels_))
+        self.failure_rate_ = float(fleet.lives.failures / max((fleet.weights * spans).sum(), 1e-12))
+        alive = kaplan_meier(spans, fleet.failed, count=fleet.count)[1]
+        self.rare_ = bool(np.append(1.0, alive)[-1] > 0.5)
+        self.weibull_ = asdict(WeibullFit.of(fleet.lives))
         self.withdrawals_ = [asdict(found) for found in withdrawals(fleet)]
 
         regime, readings = regime_of(features, fleet), fleet.readings(self.channels_)

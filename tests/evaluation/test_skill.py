@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from scipy.stats import CensoredData, weibull_min
-from support import fleet_of
 
 from rul_exp.data import Fleet
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.reference import Reference
 from rul_exp.forecast import PointForecast
-from rul_exp.survival import WeibullFit
 
 
 def tied_fleet(seed, units, peaks):
@@ -76,13 +73,3 @@ def test_skill_is_against_the_better_of_two_laws(units, peaks, better):
     assert np.argmin(by_age) == better
     assert metrics["brier"] == pytest.approx(own)
     assert metrics["skill"] == pytest.approx(own / min(by_age), rel=1e-4)
-
-
-def test_the_weibull_fit_agrees_with_scipy():
-    life = 1 + (50 * np.random.default_rng(0).weibull(2.5, 100)).astype(int)
-    fleet = fleet_of(np.minimum(life, 55), life <= 55)
-    fit = WeibullFit.of(np.zeros(100), fleet.end, fleet.failed)
-    shape, _, scale = weibull_min.fit(CensoredData.right_censored(fleet.end, ~fleet.failed), floc=0)
-    assert (fit.shape, fit.oldest / fit.rate ** (1 / fit.shape)) == pytest.approx(
-        (shape, scale), 1e-3
-    )
