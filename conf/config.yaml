@@ -2,6 +2,7 @@
 # come before `model` so that a model can choose its own.
 defaults:
   - _self_
+  - hydra/local_sweeps
   - data: demo
   - features: history
   - loss: gaussian

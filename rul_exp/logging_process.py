@@ -14,7 +14,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from rul_exp.interrupts import uninterrupted
+from rul_exp.interrupts import end_with_parent, uninterrupted
 
 log = logging.getLogger(__name__)
 
@@ -81,10 +81,4 @@ def _serve_the_parent() -> None:
     """Outlast a signal to the whole group, so that the run can record it, but never the parent."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-
-    def follow() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()
+    end_with_parent()

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import sys
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,46 +16,61 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rul_exp.errors import Interrupted, UsageError
+from rul_exp.interrupts import stopping_once
 from rul_exp.logging_process import LoggingProcess, logging_process_if
 from rul_exp.options import CONFIG_DIR, GROUPS
 from rul_exp.record import relative
 from rul_exp.runner.arguments import escaped, for_hydra
+from rul_exp.runner.cluster import DIED, stop_at_time_limit
 from rul_exp.runner.console import command, log_to_console
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.search import best_trial, worst_value
-from rul_exp.runner.sweep import Refused, Sweep, SweepStart
-from rul_exp.tracking.client import import_store
+from rul_exp.runner.sweep import UNDER_WAY, Refused, Sweep, SweepStart
+from rul_exp.tracking.client import first_line, import_store
 
 log = logging.getLogger(__name__)
 
 
 def task(config: DictConfig) -> float:
-    # A sweep pays for its imports once, and its jobs may already fill the cores.
-    single = HydraConfig.get().mode != RunMode.MULTIRUN
-    with logging_process_if(single and config.get("threads") != 1) as logging_process:
+    runtime = HydraConfig.get()
+    if runtime.mode == RunMode.MULTIRUN:
+        return _run_in_sweep(config, Sweep(Path(runtime.sweep.dir).resolve()), int(runtime.job.num))
+    with logging_process_if(config.get("threads") != 1) as logging_process:
         logging_process.prepare(import_store)
-        return _run_job(config, logging_process)
+        return _run_job(config, None, logging_process)
 
 
-def _run_job(config: DictConfig, logging_process: LoggingProcess) -> float:
+def _run_in_sweep(config: DictConfig, sweep: Sweep, number: int) -> float:
+    """With no logging process: a sweep pays for its imports once, and its jobs fill the cores."""
+    runtime = HydraConfig.get()
+    worst = worst_value(runtime.sweeper)
+    if submitted := "submitit" in runtime.launcher["_target_"]:
+        stop_at_time_limit(sweep, number)
+    try:
+        with stopping_once() if submitted else nullcontext():
+            value = _run_job(config, sweep, None, number)
+    except Exception as error:
+        mistake = isinstance(error, UsageError | OmegaConfBaseException)
+        with suppress(OSError):
+            sweep.conclude(number, "INVALID" if mistake else "FAILED", first_line(error))
+        if worst is None:
+            raise
+        return worst
+    return value if worst is None or math.isfinite(value) else worst
+
+
+def _run_job(
+    config: DictConfig, sweep: Sweep | None, logging_process: LoggingProcess | None, number: int = 0
+) -> float:
     from rul_exp.runner.job import Job
 
     runtime = HydraConfig.get()
     folder = Path(runtime.runtime.output_dir)
-    sweep = Sweep(Path(runtime.sweep.dir).resolve()) if runtime.mode == RunMode.MULTIRUN else None
     choices = {g: runtime.runtime.choices[g] for g in GROUPS if runtime.runtime.choices.get(g)}
     extra = [s.path for s in runtime.runtime.config_sources if s.provider == "command-line"]
     args = [*(f"--config-dir={path}" for path in extra), *map(escaped, runtime.overrides.task)]
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    job = Job(plain, choices, args, folder, sweep, logging_process)
-    worst = worst_value(runtime.sweeper) if sweep else None
-    if worst is None:
-        return job.run()
-    try:
-        value = job.run()
-    except Exception:
-        return worst  # The job has logged it, and told the sweep.
-    return value if math.isfinite(value) else worst
+    return Job(plain, choices, args, folder, sweep, logging_process, number).run()
 
 
 def main(args: list[str]) -> int:
@@ -70,13 +86,14 @@ def main(args: list[str]) -> int:
     except Interrupted:
         if sweep := SweepStart.current:
             _close(sweep, "KILLED")
+            _summarise(sweep, interrupted=True)
             log.warning("Interrupted. Continue with: %s", command("resume", relative(sweep.folder)))
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno and error.filename is None:
             error.filename = SweepStart.folder and relative(SweepStart.folder)
         sweep = SweepStart.current
-        if sweep and sweep.outcomes():
+        if sweep and any(outcome["status"] != "WAITING" for outcome in sweep.outcomes()):
             return _end_sweep(sweep, error)
         if isinstance(error, HydraException | OmegaConfBaseException):
             raise explain(error, args) from None
@@ -92,16 +109,11 @@ def _end_sweep(sweep: Sweep, error: Exception | None) -> int:
     outcomes = sweep.outcomes()
     if sweep.results():
         show(sweep.results(), sweep.folder)
-    failed = [o for o in outcomes if o["status"] not in ("FINISHED", "SKIPPED")]
-    skipped = [o for o in outcomes if o["status"] == "SKIPPED"]
-    print(f"\n{len(sweep.results())} finished, {len(skipped)} skipped, {len(failed)} failed")
-    for outcome in skipped:
-        print(f"  skipped {outcome['name']}: {outcome['reason']}")
-    for outcome in failed:
-        print(f"  FAILED {outcome['name']}: {outcome.get('reason', 'its process died')}")
-        print(f"    log: {relative(sweep.folder / outcome['job'] / 'run.log')}")
-    if error and not failed:
+    failed = _summarise(sweep)
+    if error and (not failed or any(outcome["status"] == "WAITING" for outcome in failed)):
         log.error("The sweep stopped early.", exc_info=error)
+    if any(outcome["status"] in (*UNDER_WAY, "KILLED") for outcome in failed):
+        print(f"Continue with: {command('resume', relative(sweep.folder))}")
     best = None if SweepStart.worst is None else best_trial(outcomes, SweepStart.worst)
     if best:
         print(f"\nBest {best['objective']}: {float(best['value']):.4g}\n  {best['command']}")
@@ -114,6 +126,26 @@ def _end_sweep(sweep: Sweep, error: Exception | None) -> int:
     if all(outcome["status"] in ("SKIPPED", "INVALID") for outcome in outcomes):
         raise UsageError("No job of the sweep could run.")
     return 1 if failed or error else 0
+
+
+def _summarise(sweep: Sweep, interrupted: bool = False) -> list[dict[str, str]]:
+    """Count the jobs, and name each one that did not finish. Returns those that failed."""
+    left = [outcome for outcome in sweep.outcomes() if outcome["status"] != "FINISHED"]
+    skipped = [outcome for outcome in left if outcome["status"] == "SKIPPED"]
+    stopped = [outcome for outcome in left if interrupted and outcome["status"] in UNDER_WAY]
+    failed = [outcome for outcome in left if outcome not in skipped + stopped]
+    counts = f"{len(sweep.results())} finished, {len(skipped)} skipped, {len(failed)} failed"
+    print(f"\n{counts}{f', {len(stopped)} stopped' * interrupted}")
+    cut_short = "it was interrupted" if interrupted else DIED
+    for word, group in {"skipped": skipped, "stopped": stopped, "FAILED": failed}.items():
+        for outcome in group:
+            usual = "it never started" if outcome["status"] == "WAITING" else cut_short
+            print(f"  {word} {outcome['name']}: {outcome.get('reason', usual)}")
+            own = f"{outcome['job']}/run.log" if "job" in outcome else ""
+            for path in (sweep.folder / own, sweep.folder / outcome.get("log", "")):
+                if group is failed and path.is_file():
+                    print(f"    log: {relative(path)}")
+    return failed
 
 
 def _close(sweep: Sweep, status: str) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rul_exp.data.battery_files import CHANNELS, summary
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.sharing import shared
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.errors import UsageError
 from rul_exp.parts import Positive, Whole
@@ -40,6 +41,11 @@ class Battery(Source):
     test_folds: Folds = 5
 
     def load(self, split_seed: int) -> Dataset:
+        fleet, fraction = self.unsplit(), self.test_fraction
+        return Dataset(*hold_out(fleet, fraction, split_seed, self.test_fold, self.test_folds))
+
+    @shared
+    def unsplit(self) -> Fleet:
         frame = summary(self.mirrors)
         frame = frame[~frame["cell"].isin(CONTINUED) & (frame["cycle"] <= frame["cycle_life"])]
         if self.life:
@@ -55,8 +61,7 @@ class Battery(Source):
                 f"The record of cell {fleet.units[short][0]} stops before its end of life. "
                 "Delete the summary CSV and run: rul-exp data fetch battery"
             )
-        parts = hold_out(fleet, self.test_fraction, split_seed, self.test_fold, self.test_folds)
-        return Dataset(*parts)
+        return fleet
 
 
 def remove_spikes(readings: pd.DataFrame, cell: pd.Series) -> pd.DataFrame:

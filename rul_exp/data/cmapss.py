@@ -11,6 +11,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data.cmapss_files import altered, subset_files
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.sharing import shared
 from rul_exp.data.source import Dataset, Source
 from rul_exp.errors import UsageError
 
@@ -39,6 +40,10 @@ class Cmapss(Source):
     no_fan_fault: bool = False
 
     def load(self, split_seed: int) -> Dataset:
+        return self.unsplit()
+
+    @shared
+    def unsplit(self) -> Dataset:
         for option in ("fan_fault_only", "no_fan_fault"):
             if getattr(self, option) and self.subset != "FD003":
                 raise UsageError(f"{option} applies to FD003 alone. Use data=fd003.")

@@ -18,6 +18,7 @@ from numpy import ndarray as Array
 from rul_exp.atomic import replacing
 from rul_exp.data.download import choose_mirrors, download
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.sharing import shared
 from rul_exp.data.source import Dataset, Source, data_folder
 from rul_exp.data.table import Table
 from rul_exp.errors import UsageError
@@ -62,6 +63,10 @@ class Published(Source):
         return data_folder() / self.name
 
     def load(self, split_seed: int) -> Dataset:
+        return self.unsplit()
+
+    @shared
+    def unsplit(self) -> Dataset:
         self.fetch()
         options = self.reader | {"path": self.folder / "files", "all_failed": True}
         reader = build("data.reader", options, Table)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,10 @@ class Source(ABC):
     @abstractmethod
     def load(self, split_seed: int) -> Dataset:
         """Read the data. A source with no test set of its own draws one with `split_seed`."""
+
+    def unsplit(self) -> Any:
+        """The reading that `load` starts with. With `sharing.shared`, a sweep does it once."""
+        return None
 
 
 def shuffled_units(fleet: Fleet, seed: int) -> Array:

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import os
 import shutil
 import time
 from collections.abc import Iterator
@@ -51,8 +52,9 @@ class Job:
         folder: Path,
         sweep: Sweep | None,
         logging_process: LoggingProcess | None = None,
+        number: int = 0,
     ) -> None:
-        self.logging_process = logging_process or LoggingProcess()
+        self.logging_process, self.number = logging_process or LoggingProcess(), number
         self.config, self.choices, self.folder, self.sweep = config, choices, folder, sweep
         self.clocks = time.monotonic(), time.process_time()
         self.swept = sweep.swept(args) if sweep else {}
@@ -62,7 +64,7 @@ class Job:
         """Returns the objective, for a sweeper."""
         tune_process()
         place = slot(self.sweep.folder) if self.sweep else nullcontext(0)
-        with writing(self.folder), place as self.slot:
+        with writing(self.folder), place as self.slot, ExitStack() as self.ending:
             self._tell_sweep("RUNNING")
             return self._objective()
 
@@ -94,8 +96,9 @@ class Job:
             log.warning("There is no objective %s. %s", objective, suggest(objective, metrics))
         value = float(metrics.get(objective, math.nan))
         again = command(*(arg for arg in self.record.args if not arg.startswith(RESUMING)))
+        result = relative(folder, self.sweep.folder if self.sweep else ".")
         self._tell_sweep(
-            "FINISHED", result=str(folder), objective=objective, value=str(value), command=again
+            "FINISHED", result=result, objective=objective, value=str(value), command=again
         )
         return value
 
@@ -108,8 +111,9 @@ class Job:
         resuming = earlier is not None and (
             earlier.status != "FINISHED" or (self.folder / CHECKPOINTS).exists()
         )
-        if checked("skip_finished", self.config["skip_finished"], bool):
-            here = self.folder if earlier and not resuming else None
+        here = self.folder if earlier and not resuming else None
+        requeued = here and "SLURM_RESTART_COUNT" in os.environ
+        if checked("skip_finished", self.config["skip_finished"], bool) or requeued:
             identity = record.experiment, record.fingerprint
             if done := here or self.logging_process.do(in_store, Store.finished_folder, *identity):
                 log.info("%s is finished already, in %s", record.name, done)
@@ -133,9 +137,10 @@ class Job:
         try:
             yield
         except BaseException as error:
-            with suppress(OSError):  # As on a full disk, which the first error tells of.
-                self._save("FAILED" if isinstance(error, Exception) else "KILLED")
-            run.end(self.record.status, error)
+            with uninterrupted():
+                with suppress(OSError):  # As on a full disk, which the first error tells of.
+                    self._save("FAILED" if isinstance(error, Exception) else "KILLED")
+                run.end(self.record.status, error)
             if self.record.status == "KILLED" and not self.sweep:
                 log.warning(
                     "Interrupted. Continue with: %s", command("resume", relative(self.folder))
@@ -185,14 +190,17 @@ class Job:
             notes,
             self.logging_process,
         )
-        # The results are whole on disk, whatever happens to the store from here on.
+        # The results are whole on disk. From here on, neither a signal nor the store undoes that.
+        self.ending.enter_context(uninterrupted())
         self._save("FINISHED")
         if not run.finish(self.folder):
             log.warning(
                 "The results are on disk. Log them with: %s", command("log", relative(self.folder))
             )
         shutil.rmtree(self.folder / CHECKPOINTS, ignore_errors=True)
-        if not self.sweep:
+        if self.sweep:
+            log.info("%s has finished", self.record.name)
+        else:
             print_summary(self.folder, self.record, evaluation.metrics)
 
     def _save(self, status: str) -> None:
@@ -204,7 +212,8 @@ class Job:
 
     def _tell_sweep(self, status: str, **details: str) -> None:
         if self.sweep:
-            self.sweep.report(self.folder, self.record.name, status, **details)
+            place = relative(self.folder, self.sweep.folder)
+            self.sweep.report(self.number, status, job=place, name=self.record.name, **details)
 
 
 def usual_objective(protocol: dict[str, Any], metrics: dict[str, float]) -> str:

@@ -1,16 +1,19 @@
 """What the jobs of a sweep share, through files: they may run on other machines."""
 
 import json
+import logging
+import math
 import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import OmegaConf
 
@@ -19,9 +22,9 @@ from rul_exp.atomic import write_json
 from rul_exp.errors import UsageError
 from rul_exp.inputs import protect, protecting
 from rul_exp.options import FIRST_MODEL
-from rul_exp.record import RECORD, Record, relative
+from rul_exp.record import RECORD, Record
 from rul_exp.runner.arguments import fixed_keys, key_of, separate
-from rul_exp.runner.cluster import watching_jobs
+from rul_exp.runner.cluster import SECONDS_TO_STOP, watching_jobs
 from rul_exp.runner.folders import check_run_folder
 from rul_exp.runner.locks import in_use, still_running, writing
 from rul_exp.runner.search import worst_value
@@ -29,11 +32,12 @@ from rul_exp.runner.search import worst_value
 if TYPE_CHECKING:
     from rul_exp.tracking import Store
 
+log = logging.getLogger(__name__)
+
 SWEEP = "sweep.json"
 # What `rul-exp resume` adds to a command. It is the same sweep with or without them.
 RESUMING = ("hydra.sweep.dir=", "skip_finished=")
-# SLURM gives a cancelled job 30 s by default before it kills it.
-SECONDS_TO_STOP = 45
+UNDER_WAY = ("WAITING", "RUNNING")
 FILES = [
     f"{group}.{option}"
     for group in ("data", "ood")
@@ -79,28 +83,53 @@ class Sweep:
             write_json(self.folder / SWEEP, state)
         return str(state["parent_id"])
 
-    def report(self, job: Path, name: str, status: str, **details: str) -> None:
-        """`status` is RUNNING, FINISHED, SKIPPED (unsound), INVALID (bad input) or FAILED."""
-        place = relative(job, self.folder)
-        if "result" in details:
-            details["result"] = relative(details["result"], self.folder)
-        outcome = {"job": place, "name": name, "status": status, **details}
-        write_json(self.folder / ".jobs" / f"{place.replace(os.sep, '_')}.json", outcome)
+    def expect(self, jobs: dict[int, Sequence[str]]) -> None:
+        """Name the jobs by their overrides, so that one that never starts is missed."""
+        for number, overrides in jobs.items():
+            name = " ".join(self.swept(overrides).values()) or f"job {number}"
+            self.report(number, "WAITING", name=name)
+
+    def report(self, number: int, status: str, **details: str) -> None:
+        """`status` is WAITING, RUNNING, FINISHED, SKIPPED (unsound), INVALID (bad input), FAILED
+        or KILLED. Places among the `details` are relative to the sweep's folder."""
+        write_json(self.folder / ".jobs" / f"{number}.json", details | {"status": status})
+
+    def conclude(self, number: int, status: str, reason: str, **details: str) -> None:
+        """Report the end of a job, unless it has done that itself."""
+        outcome = self.outcome(number)
+        if outcome.pop("status") in UNDER_WAY:
+            self.report(number, status, reason=reason, **outcome | details)
+            log.error("%s did not finish: %s", outcome["name"], reason)
+
+    def outcome(self, number: int) -> dict[str, str]:
+        # By listing the folder, which makes a network file system look again.
+        for path in self.folder.glob(f".jobs/{number}.jso[n]"):
+            return dict(json.loads(path.read_bytes()))
+        return {"status": "WAITING", "name": f"job {number}"}
 
     def outcomes(self) -> list[dict[str, str]]:
         paths = sorted(self.folder.glob(".jobs/*.json"), key=lambda p: (len(p.name), p.name))
         return [json.loads(path.read_bytes()) for path in paths]
 
+    def returned(self, number: int, worst: float | None) -> JobReturn:
+        """For the sweeper, what a job that has ended in another process returned."""
+        value = float(self.outcome(number).get("value", "nan"))
+        result = JobReturn(status=JobStatus.COMPLETED)
+        result.return_value = value if worst is None or math.isfinite(value) else worst
+        return result
+
+    def job_folders(self) -> list[Path]:
+        return [self.folder / outcome["job"] for outcome in self.outcomes() if "job" in outcome]
+
     def live_jobs(self) -> list[Path]:
-        folders = (self.folder / outcome["job"] for outcome in self.outcomes())
-        return [folder for folder in folders if in_use(folder)]
+        return list(filter(in_use, self.job_folders()))
 
     def settle(self) -> list[Record]:
         """Wait for stopping jobs, and record the dead as KILLED. Returns those that live on."""
         deadline = time.monotonic() + SECONDS_TO_STOP
         while (live := self.live_jobs()) and time.monotonic() < deadline:
             time.sleep(0.1)
-        for folder in (self.folder / outcome["job"] for outcome in self.outcomes()):
+        for folder in self.job_folders():
             if folder not in live and (folder / RECORD).exists():
                 record = Record.read(folder)
                 if record.status == "RUNNING":
@@ -130,7 +159,7 @@ class SweepStart(Callback):
     folder: ClassVar[Path | None] = None
     #: In a search, the value of a trial that has no result.
     worst: ClassVar[float | None] = None
-    #: The folder's lock and a cluster's jobs, for the command to let go when the sweep ends.
+    #: The folder's lock and what the launcher holds, for the command to let go when the sweep ends.
     held: ClassVar[ExitStack] = ExitStack()
 
     def on_run_start(self, config: Any, **kwargs: Any) -> None:
@@ -156,8 +185,8 @@ class SweepStart(Callback):
             SweepStart.worst = worst_value(config.hydra.sweeper)
             self.held.enter_context(writing(sweep.folder / ".launcher"))
             sweep.start(sys.argv[1:])
+            if "submitit" in (launcher := config.hydra.launcher["_target_"]):
+                self.held.enter_context(watching_jobs(sweep, self.worst, "Slurm" in launcher))
         except UsageError as error:
             raise Refused(str(error)) from None
         SweepStart.current = sweep
-        if "submitit" in config.hydra.launcher["_target_"]:
-            self.held.enter_context(watching_jobs(self.worst))

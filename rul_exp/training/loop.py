@@ -36,7 +36,7 @@ def train(task: Task, session: Session) -> Curve:
         logging.getLogger("pytorch_lightning.profilers").setLevel(logging.INFO)
         hardware, module = session.hardware, TrainingModule(task, session, progress)
         with warnings.catch_warnings(), local_ddp(hardware.devices) as strategy:
-            warnings.filterwarnings("ignore", module="pytorch_lightning")
+            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             options: dict[str, Any] = {
                 "enable_model_summary": False,
                 "default_root_dir": session.folder,

@@ -11,6 +11,7 @@ from rul_exp.data.fleet import Fleet
 from rul_exp.data.lifetimes import at_every_age
 from rul_exp.data.machines import divisible
 from rul_exp.data.schema import Schema
+from rul_exp.data.sharing import shared
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
 from rul_exp.data.table.cells import Cells
 from rul_exp.data.table.files.opening import read_cells
@@ -50,10 +51,9 @@ class Table(Layout, Source):
     def load(self, split_seed: int) -> Dataset:
         if self.test_path is not None and self.test_fold is not None:
             raise UsageError("data.test_path and data.test_fold exclude each other. Keep one.")
-        fleet, schema, _ = self.read()
-        if self.test_path is not None:
-            train, test = fleet, self.test_fleet(fleet, schema)
-        else:
+        fleet, test, schema = self.unsplit()
+        train = fleet
+        if test is None:
             if self.test_fraction or self.test_fold is not None:
                 folds = 0 if self.test_fold is None else self.test_folds
                 fleet = divisible(fleet, max(LEAST_MACHINES, folds), "testing")
@@ -63,6 +63,12 @@ class Table(Layout, Source):
         return Dataset(
             at_every_age(train) if schema.learnt.get("lifetimes") else train, test, schema
         )
+
+    @shared
+    def unsplit(self) -> tuple[Fleet, Fleet | None, Schema]:
+        """The units of `path` and those of `test_path`."""
+        fleet, schema, _ = self.read()
+        return fleet, None if self.test_path is None else self.test_fleet(fleet, schema), schema
 
     def read(self) -> tuple[Fleet, Schema, str]:
         """The fleet, how its columns were taken, and the layout of the file."""
@@ -97,7 +103,7 @@ class Table(Layout, Source):
 
 def _check_disjoint(train: Fleet, test: Fleet) -> None:
     """Two tables may number their units alike. A unit that also starts alike is in both."""
-    shared, ours, theirs = np.intersect1d(train.units, test.units, return_indices=True)
+    common, ours, theirs = np.intersect1d(train.units, test.units, return_indices=True)
     a, b = train.values[train.first_rows[ours]], test.values[test.first_rows[theirs]]
     same = ((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1) & (
         train.end[ours] == test.end[theirs]
@@ -105,12 +111,12 @@ def _check_disjoint(train: Fleet, test: Fleet) -> None:
     if same.any() and same.mean() > 0.5:
         raise UsageError(
             f"Units that are in both data.path and data.test_path: {same.sum()} "
-            f"({first_few(shared[same])}). Remove them from one."
+            f"({first_few(common[same])}). Remove them from one."
         )
-    if len(shared):
+    if len(common):
         log.warning(
             "Names that are in both data.path and data.test_path: %d (%s). If they are the same "
             "machines, the test figures are too good.",
-            len(shared),
-            first_few(shared),
+            len(common),
+            first_few(common),
         )
