@@ -120,7 +120,7 @@ def with_repair_log(cells: Cells, layout: Layout) -> Layout:
 def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
     """For each column that may mark repairs, the rows that it marks."""
     marks = {}
-    for name in [cells.require(layout.event, "data.event")] if layout.event else cells.names:
+    for name in _event_columns(cells, layout):
         named = layout.event or re.search(REPAIRS, key(name)) or is_text(cells, name)
         if not named or cells.frame[name].nunique() > MOST_KINDS:
             continue
@@ -130,6 +130,11 @@ def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
             failure = tuple(w for w in words if re.search(f"{REPAIRS}|{FAILURES}", caseless(w)))
         marks[name] = events.states(cells, name, failure, "predict") == events.FAILURE
     return marks
+
+
+def _event_columns(cells: Cells, layout: Layout) -> list[str]:
+    """Those that may say what happened. `data.event` may be a register's column, or a tag."""
+    return [name for name in cells.names if not layout.event or name == cells.find(layout.event)]
 
 
 def _is_settled(layout: Layout) -> bool:
@@ -185,7 +190,7 @@ def refuse_log(cells: Cells, layout: Layout) -> None:
 
 def _job_column(cells: Cells, layout: Layout) -> str | None:
     """One that names a kind of job on nearly every row. A status says mostly that all is well."""
-    for name in [cells.require(layout.event, "data.event")] if layout.event else cells.names:
+    for name in _event_columns(cells, layout):
         if is_text(cells, name) and cells.frame[name].nunique() <= MOST_KINDS:
             kinds = names(cells, name, quiet=True)
             words = pd.Series([caseless(kind) for kind in kinds.categories], dtype="str")
