@@ -34,3 +34,4 @@ test_fraction: 0.2  # 0 to train on every unit
 test_fold: null  # or test on this one, counted from 0, of test_folds folds
 test_folds: 5
 test_path: null  # or on the units here
+test_after: null  # or train on what was known at this date or age, and test on what followed

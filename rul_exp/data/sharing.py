@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-SPLIT_OPTIONS = ("test_fraction", "test_fold", "test_folds")
+SPLIT_OPTIONS = ("test_fraction", "test_fold", "test_folds", "test_after")
 
 #: By source, what it read and the warnings that it gave. It is empty outside a sweep.
 _readings: dict[str, tuple[Any, list[logging.LogRecord]]] = {}

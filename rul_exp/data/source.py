@@ -25,6 +25,14 @@ LEAST_FAILURES = 2
 
 
 @dataclass(frozen=True)
+class Cutoff:
+    """The time of a backtest."""
+
+    time: str  #: a number, or a date as in 2024-12-31
+    ages: Array  #: (U,) of the test units then
+
+
+@dataclass(frozen=True)
 class Dataset:
     train: Fleet
     test: Fleet
@@ -40,6 +48,9 @@ class Dataset:
     nasa_score: bool = False
     #: The remaining lives at which its authors say that test units were cut short.
     tested_lives: tuple[float, float] | None = None
+    #: In a backtest no row lies after this. The test units are the training units that were in
+    #: service then, with the ends that followed.
+    cutoff: Cutoff | None = None
 
 
 class Source(ABC):

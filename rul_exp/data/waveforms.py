@@ -16,7 +16,7 @@ class Waveforms(Snapshots, Table):
 
     full_scale: bool = True
 
-    def reading(self) -> Reading:
+    def reading(self, until: float | None = None) -> Reading:
         if not isinstance(self.path, Path):
             raise UsageError("data=waveforms needs a folder. Add data.path=FOLDER.")
         self.check()
@@ -29,5 +29,5 @@ class Waveforms(Snapshots, Table):
             scale = TimeScale(True, self.time_unit or "hours")
         else:
             scale = TimeScale(False, "seconds" if self.interval else "snapshots")
-        reading = replace(self, unit="unit", time="time").interpret(cells, scale)
+        reading = replace(self, unit="unit", time="time").interpret(cells, scale, until)
         return replace(reading, schema=replace(reading.schema, waveforms=options))

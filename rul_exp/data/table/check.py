@@ -1,9 +1,6 @@
 """What `rul-exp data check` says of a table."""
 
-import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +11,7 @@ from rul_exp.data.fleet import Fleet
 from rul_exp.data.table.cells import key
 from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.lives.checks import share_one_end
-from rul_exp.data.table.messages import NeedsOptions, as_overrides
+from rul_exp.data.table.messages import NeedsOptions, as_overrides, held_back
 from rul_exp.data.table.source import Table
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
@@ -61,6 +58,10 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
     lines = summary(reading)
     if table.test_path is not None:
         lines.append(f"Test      {_outcome(table.test_fleet(reading.fleet, reading.schema))}")
+    if table.test_after is not None:
+        split = table.backtest(reading.fleet, reading.schema)
+        lines.append(f"Known     {_outcome(split.train)}, by {table.test_after}")
+        lines.append(f"Test      {_outcome(split.test)} afterwards")
     lines += _channels(reading.fleet)
     if suggested := {k: v for k, v in reading.suggested.items() if k not in options}:
         try:
@@ -106,7 +107,7 @@ def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any])
     best, problem = None, ""
     for _ in range(MOST_TRIES):
         try:
-            with _held_back() as warnings:
+            with held_back() as warnings:
                 table = build("data", options | more, kind)
                 best = Attempt(more, table, table.reading(), warnings)
             further = {k: v for k, v in best.reading.suggested.items() if k not in options}
@@ -119,26 +120,6 @@ def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any])
     if best is None:
         raise UsageError(problem)
     return best
-
-
-@contextmanager
-def _held_back() -> Iterator[list[str]]:
-    """Yield a list that takes the reader's warnings, which are then not shown."""
-    warnings: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.getMessage() not in warnings:
-                warnings.append(record.getMessage())
-
-    logger, handler = logging.getLogger("rul_exp.data"), Collector(logging.WARNING)
-    propagate, logger.propagate = logger.propagate, False
-    logger.addHandler(handler)
-    try:
-        yield warnings
-    finally:
-        logger.removeHandler(handler)
-        logger.propagate = propagate
 
 
 def _outcome(fleet: Fleet) -> str:

@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,3 +103,23 @@ def _literal(value: Any) -> str:
         return text
     text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)  # Else OmegaConf would interpolate it.
     return '"' + text.replace('"', '\\"') + '"'
+
+
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Yield a list that takes the reader's warnings, which are then not shown."""
+    warnings: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.getMessage() not in warnings:
+                warnings.append(record.getMessage())
+
+    logger, handler = logging.getLogger("rul_exp.data"), Collector(logging.WARNING)
+    propagate, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
+    try:
+        yield warnings
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = propagate

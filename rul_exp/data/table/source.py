@@ -13,6 +13,7 @@ from rul_exp.data.machines import divisible
 from rul_exp.data.schema import Schema
 from rul_exp.data.sharing import shared
 from rul_exp.data.source import Dataset, Folds, Source, TestFraction, hold_out
+from rul_exp.data.table.backtest import split_in_time
 from rul_exp.data.table.cells import Cells
 from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.for_model import read_like
@@ -40,6 +41,7 @@ class Table(Layout, Source):
     test_fold: Whole | None = None
     test_folds: Folds = 5
     test_path: Tabular | None = None
+    test_after: str | None = None
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, options: dict[str, Any] | None = None) -> "Table":
@@ -49,9 +51,12 @@ class Table(Layout, Source):
         return replace(build("data", options or {}, cls), path=frame)
 
     def load(self, split_seed: int) -> Dataset:
-        if self.test_path is not None and self.test_fold is not None:
-            raise UsageError("data.test_path and data.test_fold exclude each other. Keep one.")
+        ways = [w for w in ("test_path", "test_fold", "test_after") if getattr(self, w) is not None]
+        if len(ways) > 1:
+            raise UsageError(f"data.{ways[0]} and data.{ways[1]} exclude each other. Keep one.")
         fleet, test, schema = self.unsplit()
+        if self.test_after is not None:
+            return self.backtest(fleet, schema)
         train = fleet
         if test is None:
             if self.test_fraction or self.test_fold is not None:
@@ -75,18 +80,32 @@ class Table(Layout, Source):
         reading = self.reading()
         return reading.fleet, reading.schema, reading.described
 
-    def reading(self) -> Reading:
+    def reading(self, until: float | None = None) -> Reading:
         if self.path is None:
             raise UsageError("data=table needs a file or folder. Add data.path=fleet.csv.")
         self.check()
-        return self.interpret(read_cells(self.path, self.dialect, self.time, self.unit))
+        return self.interpret(
+            read_cells(self.path, self.dialect, self.time, self.unit), None, until
+        )
 
-    def interpret(self, cells: Cells, scale: TimeScale | None = None) -> Reading:
+    def interpret(
+        self, cells: Cells, scale: TimeScale | None = None, until: float | None = None
+    ) -> Reading:
         has_test_table = self.test_path is not None
         reader = TrainingReader(
-            self, "train", {}, self.channels, self.exclude, has_test_table, scale
+            self, "train", {}, self.channels, self.exclude, has_test_table, scale, until=until
         )
         return reader.reading(cells)
+
+    def backtest(self, whole: Fleet, schema: Schema) -> Dataset:
+        """Divided at `test_after`. The arguments are from `read`."""
+        assert self.test_after is not None
+        like = Cells(pd.DataFrame([0]), "", self.dialect)
+        like.notes.habits = schema.learnt.get("habits", {})
+        scale = TimeScale(schema.dates, schema.time_unit)
+        moment = scale.parse(self.test_after, "data.test_after", like)
+        again = replace(self, time_is_age=schema.time_is_age)
+        return split_in_time(whole, schema, moment, again.reading)
 
     def test_fleet(self, train: Fleet, schema: Schema) -> Fleet:
         """The units of `test_path`, which shares the joined tables and the dialect."""

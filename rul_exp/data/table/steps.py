@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ class Reader(ABC):
     purpose: Purpose
     #: Becomes `Schema.learnt` in training, and is a copy of it afterwards.
     learnt: dict[str, Any]
+    #: In a backtest, the time after which nothing is read.
+    until: float | None = field(default=None, kw_only=True)
 
     def read(self, cells: Cells) -> Fleet:
         purpose, learnt = self.purpose, self.learnt
@@ -48,6 +50,8 @@ class Reader(ABC):
         failures = open_log(self.layout, timeline.cells, purpose)
         self.layout = layout = self.recorded(timeline, failures)
         timeline = labelled(timeline, layout, failures, purpose)
+        if self.until is not None:
+            timeline = timeline.until(self.until, layout.end is not None)
         columns = self.candidates(timeline)
         timeline, origins = reshaped(timeline, layout, columns, self._is_kept, learnt)
         timeline = while_running(timeline, layout, purpose)

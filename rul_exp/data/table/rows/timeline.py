@@ -83,6 +83,20 @@ class Timeline:
         )
         return fewer.without_empty_units()
 
+    def until(self, moment: float, dated_ends: bool) -> "Timeline":
+        """As an export at that moment would have been.
+
+        A life that went on ends at its last row or, in a table with `dated_ends`, at the moment.
+        That must not depend on how it ended later.
+        """
+        later = self.last_sight > moment
+        end = np.where(later, moment if dated_ends else np.nan, self.end)
+        cut = replace(self, end=end, failed=self.failed & ~later, withdrawn=self.withdrawn & ~later)
+        known = cut.keep(self.stamps <= moment)
+        if known.lengths.max() == 1 and not dated_ends:
+            raise UsageError("no unit has a second row. Choose a later time.")
+        return known
+
     def without_empty_units(self) -> "Timeline":
         left = self.lengths > 0
         per_unit = {name: getattr(self, name) for name in PER_UNIT}
