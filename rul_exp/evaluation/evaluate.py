@@ -217,7 +217,8 @@ def _warn_of_bias(result: Evaluation, in_training: list[Withdrawal]) -> None:
             return
     spans = fleet.end - fleet.entry
     unseen = np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1]
-    if unseen > MOST_UNSEEN and not test.labels.known.all() and cap > spans.max() / 2:
+    some_known = fleet.failed.any() and not test.labels.known.all()
+    if unseen > MOST_UNSEEN and some_known and cap > spans.max() / 2:
         log.warning(
             "About %.0f%% of lives outlast the records. rmse, crps, picp and the like see only the "
             "short ones, and so favour forecasts that are too short. Go by brier and skill.",

@@ -76,7 +76,7 @@ class Caveats:
             (age + ahead > shown) & (ahead <= followed) & ~older,
             f"extrapolated past the age of {shown:g} {unit} that the training records show",
         )
-        if follow_up.failures_ < FEW_FAILURES:
+        if 0 < follow_up.failures_ < FEW_FAILURES:
             count = f"{follow_up.failures_} failure{'s' * (follow_up.failures_ != 1)}"
             self.add(np.ones(len(self.rows), dtype=bool), f"rests on only {count}")
 

@@ -12,6 +12,8 @@ LEAST_GAIN = 1e-6
 
 def verdict(metrics: Metrics) -> str:
     """One sentence on whether the readings are worth having."""
+    if metrics.get("test/censored_share") == 1:
+        return "No unit that was scored has failed, so no failure was there to check against."
     if share := metrics.get("test/withdrawn_share"):
         return (
             "These records cannot show how good the forecasts are. Of the lives that ended, "

@@ -45,9 +45,10 @@ def test_wear_may_rise_and_a_saved_model_knows_which_way():
         lives(again(trained, "unit,cycle,x / a,8,9 / a,9,8 / b,8,4 / b,9,3"))
         == "a fails at 8, b runs at 9"
     )
-    for limit, message in ((50, "no unit passes"), (0.5, "start past")):
-        with pytest.raises(UsageError, match=message):
-            read(series(1, 2, 3, 6), wear="x", limit=limit)
+    assert lives(read(series(1, 2, 3, 6), wear="x", limit=50)) == "a runs at 4"
+    for readings, limit in (((1, 2, 3, 6), 0.5), ((9, 8, 7, 6), 10), ((1, 2, 3, 6), "80%")):
+        with pytest.raises(UsageError, match="move away from it"):
+            read(series(*readings), wear="x", limit=limit)
 
 
 def test_a_given_rul_may_be_capped_rounded_or_negative():

@@ -33,7 +33,7 @@ def with_wear(
     ]
     series = [readings[r] for r in rows]
     starts = np.array([initial(x) for x in series])
-    level, relative = _parse(limit)
+    level, relative = parse_limit(limit)
     limits = level * starts if relative else np.full(len(starts), level)
     if relative and (starts == 0).any():
         raise UsageError(
@@ -51,12 +51,11 @@ def with_wear(
     ]
     worn = np.array([i is not None for i in found])
     at_once = np.array([i == 0 for i in found])
-    if purpose == "train" and (at_once.mean() > 0.5 or not (worn | timeline.failed).any()):
+    if purpose == "train" and at_once.mean() > 0.5:
         raise UsageError(
             f"'{column}' {'rises' if sign > 0 else 'falls'} from about {np.nanmedian(starts):g} "
-            f"and lies between {np.nanmin(readings):g} and {np.nanmax(readings):g}, so "
-            f"{'most units start past' if worn.any() else 'no unit passes'} data.limit={limit}. "
-            "Choose a limit on the way."
+            f"and lies between {np.nanmin(readings):g} and {np.nanmax(readings):g}, so most "
+            f"units start past data.limit={limit} and move away from it. Choose a limit on the way."
         )
     if at_once.any() and purpose != "predict":
         log.warning(
@@ -119,7 +118,7 @@ def _direction(series: list[Array], starts: Array, limits: Array) -> int:
     return int(np.sign(vote if abs(vote) > 0.5 else np.nansum(np.sign(limits - starts)))) or 1
 
 
-def _parse(limit: float | str) -> tuple[float, bool]:
+def parse_limit(limit: float | str) -> tuple[float, bool]:
     parts = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%?)", str(limit))
     if not parts:
         raise UsageError(f"data.limit={limit} is not valid. Give a number, or a share such as 80%.")

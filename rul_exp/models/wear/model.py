@@ -1,0 +1,129 @@
+"""`model=wear_path`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+from numpy import ndarray as Array
+from pydantic import Field
+
+from rul_exp.data import Fleet
+from rul_exp.data.table.cells import key
+from rul_exp.errors import NothingToLearn
+from rul_exp.forecast import SurvivalCurve
+from rul_exp.forecast.curve import LEAST_SURVIVAL, time_grid
+from rul_exp.models.base import Model
+from rul_exp.models.training import Training
+from rul_exp.models.wear.degradation import Degradation
+from rul_exp.parts import Fitted, NonNegative, Positive
+
+
+@dataclass(frozen=True)
+class Fan:
+    """A unit's wear so far and its forecast, by age, in the units of the reading."""
+
+    name: str
+    ages: Array  #: (R,) of the unit's rows so far
+    wear: Array  #: (R,) NaN where nothing was read
+    ages_ahead: Array  #: (T,) from the last of `ages` on
+    #: (Q, T) of the true wear, the least worn first. They stop a quarter of the way past `limit`.
+    quantiles: Array
+    #: `data.limit` or, if that was not given, the median level at failure.
+    limit: float
+
+
+class WearPath(Model):
+    """A life is the time that wear takes to reach the level at which it ends.
+
+    It learns from the paths of failed and running units alike, as the general path models of
+    Lu and Meeker (1993) do, and with `data.wear` and `data.limit` it needs no failure. It chains
+    a `HealthIndex`, the `Pace` of wear and a `Threshold`, and checks its width by `Calibration`.
+
+    blocks: a history is reduced to the medians of this many blocks of readings.
+    max_units: the most units that the index and the pace are fitted to.
+    dof: the degrees of freedom of a unit's own variance. Fewer allow more erratic units.
+    novelty: the least variance that the log pace gains from new to the limit, where no unit was.
+    widening: how much wider a forecast gets for each factor of e past the oldest unit's age.
+    """
+
+    needs_failures = False
+    extrapolates = True
+
+    def __init__(
+        self,
+        blocks: Annotated[int, Field(ge=8)] = 48,
+        max_units: Annotated[int, Field(ge=4)] = 300,
+        dof: Positive = 6,
+        novelty: NonNegative = 0.1,
+        widening: NonNegative = 0.3,
+    ) -> None:
+        self.path = Degradation(blocks, max_units, dof, novelty, widening)
+
+    def children(self) -> dict[str, Fitted]:
+        return {"path": self.path}
+
+    def fit(self, training: Training) -> None:
+        # A saved model reads only these channels from a table.
+        channels = tuple(self.context.features.channels_)
+        fleet = replace(training.own, values=training.own.readings(channels), channels=channels)
+        layout = self.context.schema.layout
+        wear = layout.get("wear")
+        if wear and not (wear := next((c for c in channels if key(c) == key(wear)), None)):
+            raise NothingToLearn(
+                f"'{layout['wear']}' (data.wear) is constant or is not among the channels, so its "
+                "path cannot be followed. Check data.channels, data.exclude and features.channels."
+            )
+        self.path.fit(fleet, wear, layout.get("limit"))
+        self.has_limit_, self.has_failures_ = bool(wear), bool(fleet.failed.any())
+        longest = max(2 * self.path.usual_life, self.context.follow_up.longest_)
+        self.longest_ = float(min(longest, self.context.cap))
+
+    def cross_fit(self, training: Training) -> None:
+        try:
+            super().cross_fit(training)
+        except NothingToLearn:
+            self.fit(training)
+            raise NothingToLearn(
+                "The trend or the failures rest on too few units to be found with a fold held out. "
+                "Add units, or use model=wear_path uncertainty=none."
+            ) from None
+
+    def forecast(self, fleet: Fleet, rows: Array) -> SurvivalCurve:
+        times = self.times
+        hazard = -np.log(self.path.survival(fleet, rows, times[1:]).clip(1e-30, 1))
+        # A log-logistic tail may have no mean, so every life is made to end within the grid.
+        ending = -np.log(LEAST_SURVIVAL) * (times[1:] / times[-1]) ** 2
+        hazard = np.maximum.accumulate(hazard, axis=1) + ending
+        curve = np.pad(hazard.astype(np.float32), ((0, 0), (1, 0)))
+        return SurvivalCurve(times, curve, self.context.cap)
+
+    @property
+    def times(self) -> Array:
+        return time_grid(self.longest_)
+
+    def caveats(self, fleet: Fleet, rows: Array) -> dict[str, Array]:
+        everywhere, threshold = np.ones(len(rows), dtype=bool), self.path.threshold
+        if not self.has_failures_:
+            return {"no unit has reached the limit, so the trend is assumed to go on": everywhere}
+        if not self.has_limit_ and threshold.median > threshold.seen_:
+            return {"the risk is extended past the wear that training units reached": everywhere}
+        return {}
+
+    def fan(
+        self,
+        fleet: Fleet,
+        row: int,
+        levels: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
+        points: int = 40,
+    ) -> Fan:
+        """For the unit of this row, until its life has ended with the chance `max(levels)`."""
+        unit, index = fleet.unit_of_row[row], self.path.index
+        rows = np.array([fleet.position[row]])
+        fleet = fleet.select(np.array([unit]))
+        ahead = np.linspace(0, self.forecast(fleet, rows).quantile(max(levels))[0], points)
+        limit = 1.0 if self.has_limit_ else self.path.threshold.median
+        quantiles = self.path.wear_quantiles(fleet, rows[0], ahead, levels, 1.25 * limit)
+        ages, wear = (x[: rows[0] + 1] for x in (fleet.time, index(fleet)))
+        wear, quantiles, limit = (index.as_read(x) for x in (wear, quantiles, limit))
+        return Fan(index.name, ages, wear, ages[-1] + ahead, quantiles, float(limit))
