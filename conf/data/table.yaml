@@ -55,4 +55,4 @@ sheet: null
 missing: []  # further spellings of a missing reading, such as [ERR,-999]
 keep_case: false  # true if names that differ only in case are different things
 drop_incomplete: false  # leave out rows without a unit or a time
-max_megabytes: 1024  # uncompressed
+max_megabytes: 2048  # uncompressed

@@ -28,7 +28,7 @@ register: null  # a table with one row a unit
 failures: null  # a log of failures and replacements, each of which starts a new life
 day_first: null  # true for 31/12/2024 in those tables
 year_first: null  # true for 24-12-31 and 241231
-max_megabytes: 1024  # of one snapshot or table
+max_megabytes: 2048  # of one snapshot or table
 
 test_fraction: 0.2  # 0 to train on every unit
 test_fold: null  # or test on this one, counted from 0, of test_folds folds

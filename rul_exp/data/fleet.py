@@ -26,7 +26,7 @@ class Fleet:
     units: Array  #: (U,) names, as text
     lengths: Array  #: (U,) rows of each unit
     time: Array  #: (N,) age of the unit
-    values: Array  #: (N, C) readings, NaN where missing
+    values: Array  #: (N, C) readings, NaN where missing; float32 in a large fleet
     channels: tuple[str, ...]
     end: Array  #: (U,) age at failure, or at the last sight of a unit that has not failed
     failed: Array  #: (U,) false where `end` is a censoring time
@@ -131,13 +131,14 @@ class Fleet:
         return replace(self, **{name: array[places[name]] for name, array in arrays.items()})
 
     def readings(self, channels: Sequence[str]) -> Array:
-        """(N, len(channels)) a copy of these channels."""
+        """(N, len(channels)) a copy of these channels, in float64."""
         missing = [name for name in channels if name not in self.channels]
         if missing:
             raise UsageError(
                 f"The data has no channel {', '.join(missing)}. It has: {', '.join(self.channels)}."
             )
-        return self.values[:, [self.channels.index(name) for name in channels]]
+        chosen = self.values[:, [self.channels.index(name) for name in channels]]
+        return chosen.astype(float, copy=False)
 
     def identify(self, rows: Array) -> pd.DataFrame:
         """The `unit` and `time` of these rows, as the user knows them."""
@@ -151,7 +152,8 @@ class Fleet:
         """SHA-256 of the content, whatever file it came in."""
         digest = hashlib.sha256("\0".join([*self.units, *self.channels]).encode())
         for array in (self.lengths, self.time, self.values, self.end, self.failed):
-            digest.update(np.ascontiguousarray(array, dtype=float).data)
+            for block in np.array_split(array, 1 + array.size // 2**20):
+                digest.update(np.ascontiguousarray(block, dtype=float).data)
         if self.machines is not None:
             digest.update("\0".join(self.machines).encode())
         for outcome in (self.repairs, self.count, self.failed_after):

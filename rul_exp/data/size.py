@@ -1,16 +1,23 @@
-"""The limit on the size of a table. Whatever can outgrow its file asks here before it does."""
+"""The size of a table: the limit on it, and float32 readings for a large one.
+
+Whatever can outgrow its file asks `SizeLimit` before it does.
+"""
 
 import io
 from dataclasses import dataclass
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
+from numpy import ndarray as Array
 from pyarrow import compute
 
 from rul_exp.errors import UsageError
 
 CELL_BYTES = 8
-USUAL_MEGABYTES = 1024
+USUAL_MEGABYTES = 2048
+# A training table with more cells keeps its readings in float32.
+LARGE_CELLS = 10_000_000
 
 
 class TooLarge(UsageError):
@@ -45,27 +52,40 @@ class SizeLimit:
             content.write(chunk)
         return content.getvalue()
 
-    def take_parquet(self, content: bytes) -> None:
+    def take_parquet(self, stream: IO[bytes]) -> None:
         """Parquet stores a repeated text once, so texts are measured in that form."""
         from pyarrow import parquet
 
-        about = parquet.read_metadata(pa.BufferReader(content))
+        about = parquet.read_metadata(stream)
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        texts, batch_size = [], 1 << 16
+        texts, packed = [], []
         for i in range(about.num_columns):
             column, chunks = about.schema.column(i), [group.column(i) for group in groups]
             n = sum(chunk.num_values for chunk in chunks)
             self.check(sum(chunk.total_uncompressed_size for chunk in chunks))
             self.take(n * max(column.length, CELL_BYTES))
-            if any(name.startswith("DELTA_") for chunk in chunks for name in chunk.encodings):
-                # Arrow can only expand these, so it is given few rows at a time.
-                batch_size = 64 if column.physical_type == "BYTE_ARRAY" else batch_size
-            elif column.physical_type == "BYTE_ARRAY":
-                texts.append(column.path)
-        if texts or batch_size == 64:
-            file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=texts)
-            for batch in file.iter_batches(batch_size, use_threads=False):
+            if column.physical_type == "BYTE_ARRAY":
+                encodings = "".join(name for chunk in chunks for name in chunk.encodings)
+                (packed if "DELTA_" in encodings else texts).append(column.path)
+        if texts or packed:
+            file = parquet.ParquetFile(stream, read_dictionary=texts)
+            # Arrow can only expand the packed ones, so it is then given few rows at a time.
+            rows = 64 if packed else 1 << 16
+            for batch in file.iter_batches(rows, columns=texts + packed, use_threads=False):
                 self.take(sum(map(_text_bytes, batch.columns)))
+
+
+def as_float32(readings: Array) -> Array:
+    """Unchanged if rounding would cost over 0.1% of their spread, as it may for a counter."""
+    with np.errstate(over="ignore"):
+        rounded = readings.astype(np.float32)
+    step = max(len(readings) // 10_000, 1)
+    sample = readings[::step][np.isfinite(rounded[::step])]
+    if not len(sample) or not np.ptp(sample):
+        return rounded
+    spread = np.ptp(np.quantile(sample, [0.1, 0.9])) or np.ptp(sample)
+    error = np.median(np.abs(sample - sample.astype(np.float32)))
+    return rounded if error <= 1e-3 * spread else readings
 
 
 def _text_bytes(array: pa.Array) -> int:

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
-from tqdm import tqdm
 
 from rul_exp.atomic import replacing
 from rul_exp.data import vibration
@@ -169,6 +168,7 @@ class Snapshots:
     def _reduce(self, units: list[list[Path]]) -> Array:
         """(files, statistics). A worker holds one snapshot at a time, and each unit is cached."""
         from joblib import Parallel, delayed
+        from tqdm import tqdm
 
         recipe = json.dumps(
             [VERSION, self.sample_rate, self.columns, self.bands, bool(self.full_scale)]

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from pydantic import Field
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
-from rul_exp.forecast import Forecast
+
+if TYPE_CHECKING:
+    from rul_exp.forecast import Forecast
 
 TestFraction = Annotated[float, Field(ge=0, le=1)]
 Folds = Annotated[int, Field(ge=2)]
@@ -41,7 +43,7 @@ class Dataset:
     truncated_test: bool = False
     simulated: bool = False
     #: The true predictive law, (test fleet, cap) -> forecast of each row, where it is known.
-    exact: Callable[[Fleet, float], Forecast] | None = None
+    exact: Callable[[Fleet, float], "Forecast"] | None = None
     #: A competition's own score, of (forecast life, true life) at the test units' last rows.
     challenge: Callable[[Array, Array], float] | None = None
     #: Whether the asymmetric score of the PHM 2008 challenge is customary for this data.

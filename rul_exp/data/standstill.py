@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
-from scipy.special import bdtrc
 
 from rul_exp.data.fleet import Fleet, evenly
 
@@ -71,6 +70,8 @@ def _standstill(fleet: Fleet, units: Array, at_end: bool) -> Standstill | None:
         size = np.abs(column)
         if (size[edge] < STOPPED * np.fmax.reduce(size)).sum() < 2 or _is_flag(channel, size):
             continue
+        from scipy.special import bdtrc
+
         lives = [
             x[~np.isnan(x)][:: -1 if at_end else 1] for x in np.split(size, fleet.first_rows[1:])
         ]

@@ -45,7 +45,8 @@ def check_size(path: Path, max_megabytes: float) -> None:
     limit = SizeLimit(str(path), max_megabytes)
     limit.check(path.stat().st_size)
     if path.suffix.lower() == ".parquet":
-        limit.take_parquet(path.read_bytes())
+        with path.open("rb") as stream:
+            limit.take_parquet(stream)
 
 
 def samples(path: Path) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """Detecting that units are taken out of service because of their condition."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
-from scipy.special import ndtr
 
 from rul_exp.data.fleet import Fleet, evenly
 
@@ -60,8 +60,10 @@ def withdrawals(fleet: Fleet) -> list[Withdrawal]:
         *(evenly(np.flatnonzero(group), MOST_UNITS // 2) for group in (ends_early, ~ends_early))
     )
     fleet, ends_early = fleet.select(chosen), ends_early[chosen]
-    by_unit = pd.DataFrame(fleet.values).groupby(fleet.unit_of_row)
-    readings, last_age = by_unit.ffill().to_numpy(), fleet.time[fleet.last_rows]
+    readings, last_age = fleet.values, fleet.time[fleet.last_rows]
+    by_unit = pd.DataFrame(readings, copy=False).groupby(fleet.unit_of_row)
+    if np.isnan(readings).any():
+        readings = by_unit.ffill().to_numpy()
     ages = np.unique(last_age[ends_early])
     excess, pairs, variance = np.zeros((3, len(fleet.channels)))
     for age, rows in zip(ages, _nearest_rows(fleet, ages), strict=True):
@@ -85,7 +87,7 @@ def withdrawals(fleet: Fleet) -> list[Withdrawal]:
             channel=fleet.channels[c],
             direction=int(moved[c]),
             strength=float(0.5 + moved[c] * lead),
-            p_value=float(2 * len(tested) * ndtr(-abs(excess[c]) / np.sqrt(variance[c]))),
+            p_value=len(tested) * math.erfc(abs(excess[c]) / np.sqrt(2 * variance[c])),
             level=float(np.nanmedian(last[:, c])),
             worn=float(new + NEARLY * (alarm - new)),
         )

@@ -182,9 +182,11 @@ def test_columns_that_give_the_answer_away_and_text_are_left_out_aloud(caplog):
     assert "load" not in read(text, exclude=("LOAD",)).channels
 
 
-def test_data_check_does_not_load_torch(monkeypatch):
+def test_data_check_imports_only_what_it_uses(monkeypatch):
     Path("fleet.csv").write_text(EUROPEAN)
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     done = cli("data", "check", "fleet.csv", "data.exclude=[flow]")
     assert "semicolons" in done.stdout and "2 units" in done.stdout and "flow" not in done.stdout
-    assert "pandas" in done.stderr and "torch" not in done.stderr
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    unused = "torch scipy sklearn mlflow joblib tqdm openpyxl pyarrow.parquet".split()
+    assert "pandas" in loaded and not loaded & set(unused)

@@ -81,6 +81,8 @@ class Request:
     unit: str | None = None
     #: The options that an earlier table of its kind needed. They hold where this one fits them.
     habits: dict[str, Any] = field(default_factory=dict)
+    #: If set, Parquet's floats are rounded to float32 as they are read, but for these columns.
+    exact: list[str] | None = None
 
 
 @dataclass
@@ -129,6 +131,14 @@ class Cells:
         frame = self.frame if columns is None else self.frame[columns]
         files = None if self.files is None else self.files.iloc[rows]
         return replace(self, frame=frame.iloc[rows], files=files)
+
+    def keep(self, rows: Array) -> "Cells":
+        """As `take`, but a large table hands its columns over one by one, and is left empty."""
+        if not self.notes.habits.get("float32"):
+            return self.take(rows)
+        moved = {name: self.frame.pop(name).array.take(rows) for name in self.names}
+        kept = self.take(rows)
+        return replace(kept, frame=pd.DataFrame(moved, kept.frame.index, copy=False))
 
     def check_size(self, rows: int, columns: int, cause: str) -> None:
         """Call it before a table of that shape is made of this one."""

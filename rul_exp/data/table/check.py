@@ -171,6 +171,7 @@ def summary(reading: Reading) -> list[str]:
 def _channels(fleet: Fleet) -> list[str]:
     if not fleet.channels:
         return []
-    readings = pd.DataFrame(fleet.values, columns=fleet.channels)
-    table = readings.agg(["min", "mean", "max"]).T.assign(missing=readings.isna().sum())
+    columns = (pd.Series(readings, dtype=float) for readings in fleet.values.T)
+    rows = [(x.min(), x.mean(), x.max(), x.isna().sum()) for x in columns]
+    table = pd.DataFrame(rows, list(fleet.channels), ["min", "mean", "max", "missing"])
     return [table.rename_axis(columns="Channel").to_string(float_format="{:.6g}".format)]

@@ -12,16 +12,15 @@ from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
-from rul_exp.data.snapshots import Snapshots
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import DAY_IN_NAME, stem
 from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.files.workbook import SeveralSheets
-from rul_exp.data.table.inputs.channels import one_hot
+from rul_exp.data.table.inputs.channels import as_channel, one_hot
 from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
 from rul_exp.data.table.lives import checks
-from rul_exp.data.table.messages import as_overrides, first_few
+from rul_exp.data.table.messages import as_overrides, first_few, with_progress
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.steps import Reader, free_columns, to_fleet
 from rul_exp.data.table.times.parsing import TimeScale
@@ -46,21 +45,26 @@ def read_like(
     as in training. If not, the columns for them may be absent, and `failed` marks only the units
     that the table says have failed.
     """
-    own = [option.name for option in fields(Snapshots)] if schema.waveforms else []
+    own = []
+    if schema.waveforms:
+        from rul_exp.data.snapshots import Snapshots
+
+        own = [option.name for option in fields(Snapshots)]
     layout = _layout(schema, {k: v for k, v in options.items() if k not in own})
     if schema.waveforms and isinstance(table, Path | str) and Path(table).expanduser().is_dir():
         chosen = schema.waveforms | {k: v for k, v in options.items() if k in own}
         frame, _ = build("data", chosen, Snapshots).table(Path(table))
         cells = replace(Cells.of_frame(frame, layout.dialect), source=str(table))
     else:
-        habits = schema.learnt.get("habits")
+        habits = schema.learnt.get("habits", {})
+        known = layout.time, layout.unit, habits, layout.named if habits.get("float32") else None
         try:
-            cells = read_cells(table, layout.dialect, layout.time, layout.unit, habits)
+            cells = read_cells(table, layout.dialect, *known)
         except SeveralSheets:
             if layout.sheet or "sheet" not in schema.learnt:
                 raise
             dialect = replace(layout.dialect, sheet=schema.learnt["sheet"])
-            cells = read_cells(table, dialect, layout.time, layout.unit, habits)
+            cells = read_cells(table, dialect, *known)
     if (
         schema.learnt.get("file_is_unit")
         and layout.unit
@@ -79,7 +83,7 @@ def fleet_like(cells: Cells, schema: Schema, needed: list[str]) -> Fleet:
     """`read_like` for a prediction, from a table that is open already."""
     return ModelReader(
         _layout(schema, {}), "predict", dict(schema.learnt), schema, needed, {}
-    ).read(cells)
+    ).read(replace(cells))
 
 
 def _layout(schema: Schema, options: dict[str, Any]) -> Layout:
@@ -263,10 +267,9 @@ def _channels(
         column = cells.require(name, "an input of the model")
         channels |= one_hot(cells, column, name, schema.categories[name])
     numbers = values.Numbers(cells, patient=True)
-    for name in numeric:
-        readings = numbers.read(cells.require(name, "an input of the model"), required=True)
-        assert readings is not None
-        channels[name] = readings
+    for name in with_progress(numeric, cells.source, "channels converted"):
+        column = cells.require(name, "an input of the model")
+        channels[name] = as_channel(cells, column, numbers.required(column))
     cells.notes.refuse_strays(cells.dialect.missing)
     if empty := [name for name, readings in channels.items() if np.isnan(readings).all()]:
         log.warning("%s: an input of the model is empty: %s.", cells.source, first_few(empty, 12))

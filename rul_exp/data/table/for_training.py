@@ -9,6 +9,7 @@ import pandas as pd
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
+from rul_exp.data.size import LARGE_CELLS
 from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.inputs.channels import ChannelSelector
@@ -65,6 +66,8 @@ class TrainingReader(Reader):
         return Reading(fleet, schema, described, notes.suggested)
 
     def roles(self, cells: Cells) -> tuple[Layout, TimeScale]:
+        if cells.frame.size > LARGE_CELLS:
+            cells.notes.habits["float32"] = True
         job_log.refuse_log(cells, self.layout)
         layout = with_roles(cells, self.layout)
         if layout.mode and not layout.has_outcome and not layout.all_failed:

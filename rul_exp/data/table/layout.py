@@ -91,6 +91,11 @@ class Layout(Dialect):
         sources = (self.event, self.end, self.rul, self.wear, self.failures, self.last_rul)
         return self.job_log or any(source is not None for source in sources)
 
+    @property
+    def named(self) -> list[str]:
+        """Every text among the options, and so every column that has a role."""
+        return [value for value in self._options().values() if isinstance(value, str)]
+
     def remembered(self) -> dict[str, Any]:
         """The options that a model keeps, as JSON values."""
         usual = Layout()._options()

@@ -34,11 +34,7 @@ def caseless(name: str) -> str:
 
 def spellings(cells: Cells, column: str) -> tuple[Array, list[str]]:
     """(N,) codes into the column's distinct texts."""
-    typed = cells.frame[column]
-    if isinstance(typed.dtype, pd.CategoricalDtype):
-        codes, found = pd.factorize(typed, use_na_sentinel=False)
-        return codes, ["" if pd.isna(name) else clean(str(name)) for name in found]
-    codes, found = pd.factorize(values.text(cells, column))
+    codes, found = values.distinct(cells, column)
     return codes, [clean(name) for name in found]
 
 

@@ -84,9 +84,8 @@ class Table(Layout, Source):
         if self.path is None:
             raise UsageError("data=table needs a file or folder. Add data.path=fleet.csv.")
         self.check()
-        return self.interpret(
-            read_cells(self.path, self.dialect, self.time, self.unit), None, until
-        )
+        cells = read_cells(self.path, self.dialect, self.time, self.unit, exact=self.named)
+        return self.interpret(cells, None, until)
 
     def interpret(
         self, cells: Cells, scale: TimeScale | None = None, until: float | None = None

@@ -151,7 +151,8 @@ def to_fleet(timeline: Timeline, time_is_age: bool, channels: dict[str, Array]) 
         )
         unknown &= is_first & (first > 3 * timeline.step)
     names = tuple(channels)
-    readings = np.empty((len(names), len(timeline.stamps)))
+    dtype = np.result_type(*{x.dtype for x in channels.values()} or [float])
+    readings = np.empty((len(names), len(timeline.stamps)), dtype)
     for row, name in zip(readings, names, strict=True):
         row[:] = channels.pop(name)
     stamps = (

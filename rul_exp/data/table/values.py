@@ -26,7 +26,17 @@ NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 def text(cells: Cells, column: str) -> pd.Series:
     """Trimmed text, "" where the cell is empty. A whole number has no ".0"."""
-    values = cells.frame[column]
+    return _text(cells.frame[column])
+
+
+def distinct(cells: Cells, column: str) -> tuple[Array, pd.Series]:
+    """(N,) codes into the column's distinct texts."""
+    codes, cells_found = pd.factorize(cells.frame[column], use_na_sentinel=False)
+    merged, found = pd.factorize(_text(pd.Series(cells_found)))
+    return merged[codes], pd.Series(found)
+
+
+def _text(values: pd.Series) -> pd.Series:
     if values.dtype.kind == "f":
         values = (
             pd.Series(values.to_numpy(dtype=float, na_value=np.nan), values.index)
@@ -63,13 +73,20 @@ class Numbers:
         if values is None:
             return None
         for marker in self.cells.dialect.missing:
-            values = np.where(values == pd.to_numeric(marker, errors="coerce"), np.nan, values)
+            number = pd.to_numeric(marker, errors="coerce")
+            number = np.float32(number) if self.cells.frame[column].dtype == "f4" else number
+            values = np.where(values == number, np.nan, values)
         if (absurd := _absurd(values)).any():
             self.cells.notes.count(
                 "infinite or absurd values read as missing", column, absurd.sum()
             )
             return np.where(absurd, np.nan, values)
         return values
+
+    def required(self, column: str) -> Array:
+        readings = self.read(column, required=True)
+        assert readings is not None
+        return readings
 
     def _read(self, column: str, required: bool) -> Array | None:
         typed = self.cells.frame[column]

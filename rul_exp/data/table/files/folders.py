@@ -23,7 +23,7 @@ from rul_exp.data.table.cells import (
 )
 from rul_exp.data.table.files.parts import counted_on
 from rul_exp.data.table.files.text import NoHeader
-from rul_exp.data.table.messages import NeedsOptions, Notes, first_few
+from rul_exp.data.table.messages import NeedsOptions, Notes, first_few, with_progress
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def read_folder(
     if in_parts is None and "parts" in request.habits:
         in_parts = nested or kinds <= set(request.habits["parts"])
     tables: dict[PurePosixPath, Cells] = {}
-    for path in paths:
+    for path in with_progress(paths, source, "files read"):
         try:
             table = _with_partitions(read(path), path, request.limit)
         except NoRows:

@@ -13,7 +13,6 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from rul_exp.data.cmapss import COLUMNS as CMAPSS_COLUMNS
 from rul_exp.data.size import SizeLimit
 from rul_exp.data.table.cells import TIME_NAMES, Cells, Dialect, NoRows, Request, key, usual_column
 from rul_exp.errors import UsageError
@@ -73,19 +72,19 @@ def read_delimited(content: bytes, source: str, request: Request) -> Cells:
     *title, names = _split(_head(content, header + 1), delimiter)
     if not dialect.header_row and request.habits.get("header_row") != header + 1:
         _refuse_table_in_title(title, source, request.time)
-    if all(NUMBER.fullmatch(cell.strip()) for cell in names):
-        if len(names) != len(CMAPSS_COLUMNS):
+    if headerless := all(NUMBER.fullmatch(cell.strip()) for cell in names):
+        from rul_exp.data.cmapss import COLUMNS
+
+        if len(names) != len(COLUMNS):
             raise NoHeader(
                 f"{source} has no header. Add a first row that names the columns. If it is a "
                 "vibration snapshot, use data=waveforms on the folder of all the units."
             )
-        names, header = CMAPSS_COLUMNS, header - 1
+        names, header = COLUMNS, header - 1
     if delimiter == " ":
         content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
     layout = f"{encoding}, {DELIMITERS.get(delimiter, repr(delimiter))}"
-    layout += f", header in row {header + 1}" * (header > 0) + HEADERLESS * (
-        names is CMAPSS_COLUMNS
-    )
+    layout += f", header in row {header + 1}" * (header > 0) + HEADERLESS * headerless
     request.limit.take(cells=content.count(b"\n\n") * len(names), cause="with its empty rows")
     frame = _parse(content, source, delimiter, header + 1, len(names))
     blank = [i for i, n in enumerate(names) if not n.strip() and (frame[str(i)] == "").all()]

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.size import as_float32
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number
 from rul_exp.data.table.inputs.leaks import LeakFinder, leak_by_name, marks_failures
-from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.messages import first_few, with_progress
 from rul_exp.data.table.names import match, names, normalised, spellings
 from rul_exp.data.table.times.parsing import holds_dates
 from rul_exp.errors import UsageError
@@ -36,7 +37,7 @@ class ChannelSelector:
     def read(self, cells: Cells, columns: list[str], n_units: int) -> dict[str, Array]:
         channels: dict[str, Array] = {}
         numbers = values.Numbers(cells, patient=True)
-        for column in columns:
+        for column in with_progress(columns, cells.source, "channels converted"):
             origin = self.origins[column]
             reason = self.reasons.get(origin) or leak_by_name(origin)
             if is_row_number(origin):
@@ -47,7 +48,7 @@ class ChannelSelector:
             if readings is None or np.isnan(readings).all():
                 channels |= self._text(cells, column, n_units, readings is None)
             elif self.asked or not self._repeats(readings, origin, column, channels):
-                channels[column] = readings
+                channels[column] = as_channel(cells, column, readings)
         cells.notes.refuse_strays(cells.dialect.missing)
         return channels
 
@@ -63,12 +64,16 @@ class ChannelSelector:
         if not leaking:
             return fleet
         kept = tuple(name for name in fleet.channels if self.origins[name] not in leaking)
-        return replace(fleet, values=fleet.readings(kept), channels=kept)
+        return replace(fleet, values=fleet.values[:, np.isin(fleet.channels, kept)], channels=kept)
 
     def _repeats(self, readings: Array, origin: str, column: str, so_far: dict[str, Array]) -> bool:
         """Whether a summary equals the mean, as it does with one reading a period."""
         mean = so_far.get(origin)
-        return column != origin and mean is not None and np.array_equal(readings, mean, True)
+        return (
+            column != origin
+            and mean is not None
+            and np.array_equal(readings.astype(mean.dtype), mean, True)
+        )
 
     def _text(self, cells: Cells, column: str, n_units: int, is_text: bool) -> dict[str, Array]:
         reason = "it is empty"
@@ -104,6 +109,14 @@ class ChannelSelector:
         return not self.asked
 
 
+def as_channel(cells: Cells, column: str, readings: Array) -> Array:
+    """The readings as they are kept. Those of a large table are float32, and leave `cells`."""
+    if not cells.notes.habits.get("float32"):
+        return readings
+    del cells.frame[column]
+    return as_float32(readings)
+
+
 def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str, Array]:
     codes, found = spellings(cells, column)
     missing = values.is_missing(cells, pd.Series(found, dtype="str"))
@@ -123,15 +136,16 @@ def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str
             levels[level[recased[0]]],
             len(recased),
         )
+    dtype = np.float32 if cells.notes.habits.get("float32") else float
     return {
-        f"{name}={value}": np.where(missing, np.nan, level == i)[codes]
+        f"{name}={value}": np.where(missing, np.nan, level == i).astype(dtype)[codes]
         for i, value in enumerate(levels)
     }
 
 
 def report_gaps(fleet: Fleet) -> None:
-    counts = np.isnan(fleet.values).sum(axis=0)
-    if counts.any():
+    counts = [np.isnan(readings).sum() for readings in fleet.values.T]
+    if any(counts):
         gaps = [f"{name} {n}" for name, n in zip(fleet.channels, counts, strict=True) if n]
         rest = f", and in {len(gaps) - 20} more channels" * (len(gaps) > 20)
         log.warning(

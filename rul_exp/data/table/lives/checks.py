@@ -5,7 +5,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtr
 
 from rul_exp.data import standstill
 from rul_exp.data.fleet import Fleet, evenly
@@ -81,22 +80,15 @@ def countdown(timeline: Timeline, column: str) -> Countdown | None:
         return None
     if found.wrong.any() or (found.capped | np.isnan(found.end)).all():
         return None
-    left = (found.end - timeline.stamps[timeline.last_rows]) / timeline.step
-    named = re.search(RUL_NAMES, key(column))
-    return (
-        found
-        if named
-        or (np.median(timeline.lengths) > 4 and np.nanmin(left) >= 0 and _falls(timeline, column))
-        else None
+    if re.search(RUL_NAMES, key(column)):
+        return found
+    first, last = timeline.stamps[timeline.first_rows], timeline.stamps[timeline.last_rows]
+    # Over a short record, or beside a huge value, rounding alone may make it agree with the time.
+    is_long = np.median(last - first) > max(
+        5 * timeline.scale.tick, 1e-5 * np.nanmax(found.end - last)
     )
-
-
-def _falls(timeline: Timeline, column: str) -> bool:
-    """Whether it moves by enough for its agreement with time to be no accident of rounding."""
-    spans = timeline.stamps[timeline.last_rows] - timeline.stamps[timeline.first_rows]
-    return bool(
-        np.median(spans) > 5 * timeline.scale.tick and timeline.cells.frame[column].nunique() > 5
-    )
+    moves = np.median(timeline.lengths) > 4 and timeline.cells.frame[column].nunique() > 5
+    return found if is_long and moves and np.nanmin(found.end - last) >= 0 else None
 
 
 def rul_column(timeline: Timeline, columns: list[str]) -> str | None:
@@ -252,6 +244,8 @@ def crowded_readings(fleet: Fleet) -> None:
     excess = late - 0.1 * rows
     if len(rows) < 2 or late.sum() <= 0.2 * rows.sum():
         return
+    from scipy.special import stdtr
+
     error = max(excess.std(ddof=1) / np.sqrt(len(rows)), 1e-12)
     if stdtr(len(rows) - 1, -excess.mean() / error) < 0.01:
         log.warning(

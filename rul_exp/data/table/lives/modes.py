@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
-from scipy.special import bdtrc
 
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, key
@@ -134,6 +133,8 @@ def _parts(last: Array, failed: Array, named: bool, text: bool) -> bool:
     has_gaps = not usual and (named or (text and len(set(last[marked])) > 1))
     if not has_gaps and (failed & ~marked).sum() > max(1, 0.05 * failed.sum()):
         return False
+    from scipy.special import bdtrc
+
     chance = min(
         bdtrc(agrees[side].sum() - 1, side.sum(), agrees.mean())
         for side, agrees in ((marked, failed), (~marked, ~failed))

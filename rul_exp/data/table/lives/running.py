@@ -22,8 +22,7 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
     if not layout.running or (purpose == "predict" and not timeline.cells.find(layout.running)):
         return timeline
     column, level = timeline.cells.require(layout.running, "data.running"), layout.running_above
-    readings = values.Numbers(timeline.cells).read(column, required=True)
-    assert readings is not None
+    readings = values.Numbers(timeline.cells).required(column)
     stamps, unit = timeline.stamps, timeline.unit_of_row
     runs, stands = np.abs(readings) > (level or 0), np.abs(readings) <= (level or 0)
     if not runs.any() and purpose != "predict":

@@ -25,8 +25,7 @@ SPIKE = 5
 def with_wear(
     timeline: Timeline, column: str, limit: float | str, purpose: Purpose, learnt: dict[str, Any]
 ) -> Timeline:
-    readings = values.Numbers(timeline.cells).read(column, required=True)
-    assert readings is not None
+    readings = values.Numbers(timeline.cells).required(column)
     rows = [
         r[~np.isnan(readings[r])]
         for r in np.split(np.arange(len(readings)), timeline.first_rows[1:])

@@ -38,12 +38,11 @@ def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:
     if layout.as_of and layout.end and cells.find(layout.end) == layout.time:
         stamps = np.where(np.isnan(stamps), scale.parse(layout.as_of, "data.as_of", cells), stamps)
 
-    rows = _complete_rows(cells, layout, unit, tags, stamps)
-    if len(rows) < n:
-        cells, stamps = cells.take(rows), stamps[rows]
+    if (rows := _complete_rows(cells, layout, unit, tags, stamps)) is not None:
+        cells, stamps = cells.keep(rows), stamps[rows]
         unit, tags = (c if c is None else c[rows].remove_unused_categories() for c in (unit, tags))
-    codes = np.zeros(len(rows), dtype=int) if unit is None else unit.codes.astype(int)
-    tag_codes = np.zeros(len(rows), dtype=np.int8) if tags is None else tags.codes
+    codes = np.zeros(len(stamps), dtype=int) if unit is None else unit.codes.astype(int)
+    tag_codes = np.zeros(len(stamps), dtype=np.int8) if tags is None else tags.codes
     units = None if unit is None else np.asarray(unit.categories, dtype=object)
     machines = None
     if layout.row_is_time:
@@ -54,9 +53,8 @@ def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:
         units = np.array([stem(cells.source.replace("\\", "/"))], dtype=object)
 
     order = np.lexsort((tag_codes, stamps, codes))
-    if (np.diff(order) < 0).any():
-        cells = cells.take(order)
-    timeline = Timeline.of(cells, scale, codes[order], stamps[order], units)
+    codes, stamps = codes[order], stamps[order]
+    timeline = Timeline.of(cells.keep(order), scale, codes, stamps, units)
     timeline = replace(timeline, machines=machines)
     if tags is not None:
         timeline = replace(timeline, tags=tag_codes[order], tag_names=tuple(tags.categories))
@@ -69,13 +67,13 @@ def _complete_rows(
     unit: pd.Categorical | None,
     tags: pd.Categorical | None,
     stamps: Array,
-) -> Array:
-    """The rows that have a unit, a time and a tag. Of the others, only totals pass unasked."""
+) -> Array | None:
+    """The rows with a unit, a time and a tag, or None for all. Only totals are left out unasked."""
     lacks = {layout.time: np.isnan(stamps)}
     lacks |= {c: v.codes < 0 for c, v in ((layout.unit, unit), (layout.tag, tags)) if v is not None}
     lacking = np.logical_or.reduce(list(lacks.values()))
     if not lacking.any():
-        return np.arange(len(stamps))
+        return None
     rows = np.flatnonzero(lacking)
     few = cells.take(rows)
     labelled = [

@@ -54,9 +54,7 @@ class TimeScale:
         if not self.dates:
             if self.unit in SECONDS and kind_of(cells, column) == "durations":
                 return seconds(cells, column) / SECONDS[self.unit]
-            numbers = values.Numbers(cells).read(column, required=True)
-            assert numbers is not None
-            return numbers
+            return values.Numbers(cells).required(column)
         days = dates(cells, column)
         stamps = np.where(np.isnat(days), np.nan, days.astype(np.int64))
         return stamps if clock is None else stamps + np.round(1e6 * seconds(cells, clock))
@@ -147,11 +145,12 @@ def has_no_clock(cells: Cells, column: str, stamps: Array) -> bool:
 def _sample(cells: Cells, column: str) -> list[str]:
     """Some filled cells from all over the column. A list is much quicker than a short Series."""
     array = cells.frame[column].array
-    filled = np.flatnonzero(~np.asarray(array.isna()))
+    empty = np.asarray(array.isna())
+    filled = np.flatnonzero(~empty) if empty.any() else range(len(empty))
     markers = {*values.MISSING, *(marker.lower() for marker in cells.dialect.missing)}
     error = re.compile(values.SPREADSHEET_ERROR)
     for rows in (filled[:: max(len(filled) // 200, 1)], filled):
-        texts = (str(cell).strip() for cell in array.take(rows).to_numpy(dtype=object))
+        texts = (str(cell).strip() for cell in array.take(np.asarray(rows)).to_numpy(dtype=object))
         sample = [t for t in texts if t.lower() not in markers and not error.fullmatch(t)]
         if sample:
             return [t if t.isascii() else t.translate(values.NARROW) for t in sample[:400]]
@@ -212,8 +211,7 @@ def _naive(parsed: pd.Series) -> Array:
 
 
 def _distinct(cells: Cells, column: str) -> tuple[Array, pd.Series]:
-    codes, distinct = pd.factorize(values.text(cells, column))
-    found = pd.Series(distinct)
+    codes, found = values.distinct(cells, column)
     found = found.mask(values.is_missing(cells, found))
     return codes, values.as_half_width(found).str.replace("[\u00a0\u202f]", " ", regex=True)
 
