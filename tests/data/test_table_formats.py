@@ -41,6 +41,9 @@ def workbook(rows, merged=()):
         (("24.01.30", "24.02.01"), 2),
         (("22-01-01", "23-06-01", "24-01-01"), 730),
         (("240131", "240201"), 1),
+        (("2401311200", "2402011200"), 1),
+        (("240131120000", "240201120000"), 1),
+        (("24-Jan-30", "24-Feb-01"), 2),
         (("202412", "202501"), 31),
     ],
 )
@@ -62,6 +65,11 @@ def test_a_year_that_may_be_first_is_asked_about_and_remembered(stamps, days):
         (("20240131T120000Z", "20240201T130000+0100"), {}),
         (("20240131.0", "20240201.0"), {}),
         (("310124", "10224"), {"day_first": True}),
+        (("31012024", "1022024"), {"day_first": True}),
+        (("013120231200", "020120231200"), {"day_first": False}),
+        (("201201011200", "201201021200"), {}),
+        (("31-Jan-24", "01-Feb-24"), {}),
+        (("2024年1月31日", "2024年2月1日"), {}),
         (("31/01/24", "01/02/24"), {}),
         (("01/31/24", "02/01/24"), {}),
         (("13-01-24", "14-01-24"), {"day_first": True}),
@@ -70,6 +78,20 @@ def test_a_year_that_may_be_first_is_asked_about_and_remembered(stamps, days):
 )
 def test_stamps_that_lie_one_day_apart(stamps, options):
     assert read(dated(*stamps), **options).end[0] == 1
+
+
+def test_digits_in_a_column_of_dates_are_never_silently_numbers(caplog):
+    with pytest.raises(UsageError, match="day_first=true for ddmmyyyy"):
+        read(dated("31012024", "01022024"))
+    read(dated("2023365", "2024001"))
+    assert "'date' holds plain numbers" in caplog.text
+
+
+def test_a_header_with_a_broken_or_a_merged_name():
+    table = 'unit,cycle,"vib\n(mm)","a ""b""\nc" / a,1,1,3 / a,2,2,4'
+    assert read(table).channels == ("vib (mm)", 'a "b" c')
+    book = workbook([["unit", "cycle", "vib"], ["a", 1, 1, 3], ["a", 2, 2, 4]], ["C1:D1"])
+    assert read(book).channels == ("vib", "vib 2")
 
 
 def test_one_bad_stamp_does_not_turn_dates_into_numbers():

@@ -1,6 +1,7 @@
 """Reading a table for training, which settles how later tables are read."""
 
 import logging
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,6 +76,12 @@ class TrainingReader(Reader):
         layout = job_log.with_repair_log(cells, layout)
         if layout.time and self.scale is None:
             self.scale = TimeScale.of(cells, layout.time, layout.time_unit)
+            if self.scale.unit == "time units" and re.search("date|stamp", key(layout.time)):
+                log.warning(
+                    "'%s' holds plain numbers, so lives are counted in their differences. If they "
+                    "are dates, write them as 2024-12-31.",
+                    layout.time,
+                )
         self.scale = self.scale or TimeScale(False, "cycles")
         return layout, self.scale
 

@@ -33,6 +33,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+QUOTED = re.compile(rb'(?<![^,;\t|\n])"(?:[^"]|"")*+"(?![^,;\t|\n])')
 LAYOUT_OPTIONS = (
     """If the layout is misread, set it, as in 'data.delimiter=";"' or data.header_row=3."""
 )
@@ -68,6 +69,10 @@ def read_delimited(content: bytes, source: str, request: Request) -> Cells:
     content = content.replace(b"\0", b" ").removesuffix(b"\x1a")
     if not re.search(rb"\S", content):
         raise NoRows(f"{source} is empty. Export it again.")
+    # The header is looked for line by line, and a spreadsheet may break a name in it.
+    head = content[:HEAD_BYTES]
+    if (joined := QUOTED.sub(lambda cell: cell[0].replace(b"\n", b" "), head)) != head:
+        content = joined + content[HEAD_BYTES:]
     delimiter, header = _layout(content, source, request)
     *title, names = _split(_head(content, header + 1), delimiter)
     if not dialect.header_row and request.habits.get("header_row") != header + 1:

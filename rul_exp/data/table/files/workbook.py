@@ -54,7 +54,7 @@ def read_workbook(content: bytes, source: str, request: Request) -> Cells:
         raise UsageError(f"{source} has nothing in row {row}. Correct data.header_row.")
     header = sheet.header or 0
     body = _unmerged(sheet.frame.iloc[header + 1 :], sheet.merged, request.limit)
-    body = body.set_axis(_text(sheet.frame.iloc[[header]])[0], axis=1)
+    body = body.set_axis(_column_names(sheet, header), axis=1)
     body = body.loc[:, (body.columns != "") | body.notna().any().to_numpy()]
     cells = Cells(objects_as_text(body), source, request.dialect, f"xlsx, sheet '{names[0]}'")
     cells = data_rows(cells)
@@ -64,6 +64,17 @@ def read_workbook(content: bytes, source: str, request: Request) -> Cells:
             f"no stored value. Such rows: {len(rows)}. Open the file in Excel and save it."
         )
     return cells
+
+
+def _column_names(sheet: _Sheet, header: int) -> list[str]:
+    """A name that is merged across columns is numbered from the second of them."""
+    names = pd.Series(_text(sheet.frame.iloc[[header]])[0], sheet.frame.columns)
+    for left, top, right, _ in sheet.merged:
+        if top == sheet.frame.index[header] and names.get(left):
+            for column in names.loc[left + 1 : right].index:
+                if sheet.frame[column].iloc[header + 1 :].notna().any():
+                    names[column] = f"{names[left]} {column - left + 1}"
+    return names.tolist()
 
 
 def _several(source: str, names: list[str]) -> SeveralSheets:

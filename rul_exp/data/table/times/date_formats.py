@@ -3,6 +3,7 @@
 import logging
 import re
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy import ndarray as Array
@@ -13,20 +14,26 @@ from rul_exp.data.table.cells import Cells, key
 log = logging.getLogger(__name__)
 
 THREE_PARTS = r"^(?P<a>\d\d?)(?P<mark>[./-])(?P<b>\d\d?)[./-](?P<c>\d{4}|\d\d?)(?P<rest>\D.*)?$"
+NAMED_MONTH = r"^(?P<a>\d\d)[-/. ](?P<b>[A-Za-z]{3,9})[-/. ](?P<c>\d\d)(?P<rest>[ T].*)?$"
+MONTH, DAY = r"(?P<month>0[1-9]|1[0-2])", r"(?P<day>0[1-9]|[12]\d|3[01])"
 COMPACT = (
-    r"^(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[ T_-]?(?P<h>[0-2]\d)"
+    rf"^(?P<year>(?:19|20)\d\d){MONTH}(?P<day>[0-3]\d)(?:[ T_-]?(?P<h>[0-2]\d)"
     r"(?::?(?P<m>[0-5]\d)(?::?(?P<s>[0-5]\d)(?:[.,](?P<part>\d+)|(?P<milli>\d{3}))?)?)?)?"
     r"(?:[.,]0+)?(?P<zone>Z| ?[-+]\d\d:?\d\d)?$"
 )
-MONTH, DAY = r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
-SIX_DIGITS = r"^(?P<digits>\d{5,6})(?P<rest>[ T_]\d\d:?\d\d.*|[.,]0+)?$"
-METERS = r"cycle|hour|second|minute|km|mile"
+# Dates in digits alone that may as well be numbers. A number may have lost its first 0.
+YYYY, YY = r"(?P<year>(?:19|20)\d\d)", r"(?P<year>\d\d)"
+FIRST_MONTH, FIRST_DAY = MONTH.replace("0[", "0?["), DAY.replace("0[", "0?[")
+REST = r"(?P<rest>[ T_]\d\d:?\d\d.*|(?:(?:[01]\d|2[0-3])(?:[0-5]\d){1,2})?(?:[.,]0+)?)$"
 ORDERS = {
-    "yymmdd": rf"\d\d{MONTH}{DAY}",
-    "yyyymm": rf"(19|20)\d\d{MONTH}",
-    "ddmmyy": rf"{DAY}{MONTH}\d\d",
-    "mmddyy": rf"{MONTH}{DAY}\d\d",
+    "ddmmyyyy": f"^{FIRST_DAY}{MONTH}{YYYY}{REST}",
+    "mmddyyyy": f"^{FIRST_MONTH}{DAY}{YYYY}{REST}",
+    "yymmdd": rf"^(?P<year>\d?\d){MONTH}{DAY}{REST}",
+    "yyyymm": f"^{YYYY}{MONTH}(?P<day>)(?P<rest>[.,]0+)?$",
+    "ddmmyy": f"^{FIRST_DAY}{MONTH}{YY}{REST}",
+    "mmddyy": f"^{FIRST_MONTH}{DAY}{YY}{REST}",
 }
+METERS = r"cycle|hour|second|minute|km|mile"
 # Days of the month, taken for years, soon lie further apart than the years of a fleet's records.
 MOST_YEARS = 20
 
@@ -47,9 +54,11 @@ def as_iso(
     cells: Cells, column: str, found: pd.Series, codes: Array, sample: list[str]
 ) -> pd.Series:
     """`found`, a column's distinct texts, with dates in digits rewritten as 2024-12-31."""
-    refuse_six_digits(cells, column, sample)
-    if order := six_digit_order(cells, column, sample):
-        found = _with_century(found, order)
+    if order := digit_order(cells, column, sample, strict=True):
+        parts = extract(found, ORDERS[order])
+        day = parts["month"].str.zfill(2) + parts["day"].fillna("1").str.zfill(2)
+        found = found.mask(day.notna(), _full_year(parts["year"]) + day + parts["rest"].fillna(""))
+    found = _year_last(cells, column, found, codes)
     if found.str.match(r"\d{8}").any():
         parts = extract(found, COMPACT)
         h, m, s = (parts[name].fillna("00") for name in "hms")
@@ -72,46 +81,48 @@ def as_iso(
     return found.mask(a.notna(), rewritten.mask(month > "12").fillna("no date"))
 
 
-def six_digit_order(cells: Cells, column: str, sample: list[str]) -> str | None:
-    """How dates such as 240131 are to be read, if the options say so."""
-    dialect = cells.dialect
-    if dialect.year_first:
-        allowed = ["yymmdd", "yyyymm"]
-    elif dialect.day_first is not None:
-        allowed = ["ddmmyy" if dialect.day_first else "mmddyy"]
-    else:
+def digit_order(cells: Cells, column: str, sample: list[str], strict: bool = False) -> str | None:
+    """How the options read dates such as 240131. If `strict`, they must say so where one fits."""
+    if not share(r"(\d\d){3,7}(\D.*)?", sample) or re.search(METERS, key(column)):
         return None
-    return next((order for order in _six_digit_orders(column, sample) if order in allowed), None)
+    orders = [order for order, shape in ORDERS.items() if share(shape, sample) > 0.9]
+    if not orders or share(COMPACT, sample) > 0.9:
+        return None
+    dialect = cells.dialect
+    first = "y" if dialect.year_first else {True: "d", False: "m", None: ""}[dialect.day_first]
+    chosen = next((order for order in orders if order[0] == first), None)
+    if strict and not chosen and dialect.year_first is not False:
+        fixes = {"y": "year_first=true", "d": "day_first=true", "m": "day_first=false"}
+        named = {order[0]: order for order in reversed(orders)}
+        choices = ", or ".join(f"data.{fixes[a]} for {order}" for a, order in named.items())
+        raise cells.error(
+            0,
+            column,
+            f"values such as '{sample[0]}' may be dates or numbers. Set {choices}. If they are "
+            "plain numbers, set data.year_first=false.",
+        )
+    return chosen
 
 
-def refuse_six_digits(cells: Cells, column: str, sample: list[str]) -> None:
-    if cells.dialect.year_first is not False and not six_digit_order(cells, column, sample):
-        if orders := _six_digit_orders(column, sample):
-            fixes = {"y": "year_first=true", "d": "day_first=true", "m": "day_first=false"}
-            choices = ", or ".join(f"data.{fixes[order[0]]} for {order}" for order in orders)
-            raise cells.error(
-                0,
-                column,
-                f"values such as '{sample[0]}' may be dates or numbers. Set {choices}. If they are "
-                "plain numbers, set data.year_first=false.",
-            )
+def _year_last(cells: Cells, column: str, found: pd.Series, codes: Array) -> pd.Series:
+    """For dates such as 30-Jan-24, whose year is usually last."""
+    parts = extract(found, NAMED_MONTH)
+    a, c = parts["a"], parts["c"]
+    if cells.dialect.year_first:
+        return found.mask(
+            a.notna(), c + " " + parts["b"] + " " + _full_year(a) + parts["rest"].fillna("")
+        )
+    if (cells.dialect.year_first, cells.dialect.day_first) == (None, None) and _are_days(c, a):
+        row = _first_row(a != c, codes)
+        problem = f"'{found[codes[row]]}' seems to have the year first"
+        raise cells.error(row, column, f"{problem}. Set data.year_first=true, or false if not.")
+    return found
 
 
-def _six_digit_orders(column: str, sample: list[str]) -> list[str]:
-    """The orders that fit. A number may have lost its first 0, and a meter is never a date."""
-    if not share(r"\d{6}(\D.*)?", sample) or re.search(METERS, key(column)):
-        return []
-    days = [m["digits"].zfill(6) if (m := re.match(SIX_DIGITS, cell)) else "" for cell in sample]
-    return [order for order, shape in ORDERS.items() if share(shape, days) > 0.9]
-
-
-def _with_century(found: pd.Series, order: str) -> pd.Series:
-    parts = extract(found, SIX_DIGITS)
-    digits = parts["digits"].str.zfill(6)
-    if order == "yyyymm":
-        return found.mask(digits.notna(), digits + "01")
-    year, month, day = (digits.str[order.index(p) : order.index(p) + 2] for p in "ymd")
-    return found.mask(digits.notna(), _full_year(year) + month + day + parts["rest"].fillna(""))
+def _are_days(part: pd.Series, other: pd.Series) -> bool:
+    """Whether `part`, taken for the year, spreads too far, and further than `other` would."""
+    ours, theirs = (_full_year(year).dropna().astype(int) for year in (part, other))
+    return len(ours) > 0 and np.ptp(ours) > max(MOST_YEARS, np.ptp(theirs))
 
 
 def _full_year(year: pd.Series) -> pd.Series:
@@ -156,11 +167,9 @@ def _is_year_first(
         return bool(dialect.year_first)
     if (c.str.len() == 4).any():
         return False
-    first, last = (_full_year(year).dropna().astype(int) for year in (a, c))
     as_dates = pd.to_datetime((_full_year(a) + b + c).dropna(), format="%Y%m%d", errors="coerce")
-    is_too_long = first.max() - first.min() > max(MOST_YEARS, last.max() - last.min())
     # One mistyped date must not decide for all the others.
-    if (is_too_long and first.nunique() > last.nunique()) or as_dates.isna().mean() > 0.1:
+    if (_are_days(a, c) and a.nunique() > c.nunique()) or as_dates.isna().mean() > 0.1:
         habits["year_first"] = False
     if "year_first" in habits or (a == c).all():
         return False

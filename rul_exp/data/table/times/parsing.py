@@ -36,7 +36,7 @@ class TimeScale:
         kind = kind_of(cells, column)
         if kind != "numbers":
             return cls(kind == "dates", unit or ("days" if kind == "dates" else "hours"))
-        date_formats.refuse_six_digits(cells, column, _sample(cells, column))
+        date_formats.digit_order(cells, column, _sample(cells, column), strict=True)
         name = key(column)
         # A column of numbers that is called a date holds a spreadsheet's day numbers.
         if name == "date" and not (cls(False, "").read(cells, column) >= 1e5).any():
@@ -118,14 +118,14 @@ def holds_dates(cells: Cells, column: str) -> bool:
     sample = _sample(cells, column)
     shape = (
         r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(\D.*)?|(\d\d?\W+[A-Za-z]{3,}|[A-Za-z]{3,} \d\d?)\W+\d\d.*"
-        r"|\d\d[./-]\d\d?[./-]\d"
+        r"|\d\d[./-]\d\d?[./-]\d|\d{4}年\d\d?月\d.*"
     )
     return share(shape, sample) > 0.9 or _is_compact(cells, column, sample)
 
 
 def _is_compact(cells: Cells, column: str, sample: list[str]) -> bool:
     return share(date_formats.COMPACT, sample) > 0.5 or bool(
-        date_formats.six_digit_order(cells, column, sample)
+        date_formats.digit_order(cells, column, sample)
     )
 
 
@@ -184,6 +184,7 @@ def dates(cells: Cells, column: str) -> Array:
     if typed.dtype.kind == "M":
         return _naive(pd.to_datetime(typed, utc=True))
     codes, found = _distinct(cells, column)
+    found = found.str.replace(r"^(\d{4})[年_](\d\d?)[月_](\d\d?)日?", r"\1-\2-\3", regex=True)
     ordered = date_formats.as_iso(cells, column, found, codes, _sample(cells, column))
     try:
         return pa.array(ordered).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)[codes]
