@@ -94,6 +94,11 @@ def test_a_header_with_a_broken_or_a_merged_name():
     assert read(book).channels == ("vib", "vib 2")
 
 
+def test_negative_numbers_as_accountants_write_them_in_a_code_block():
+    table = "```csv / unit;cycle;vib / a;1;(1.200,5) / a;2;0,25- / a;3;2 / ```"
+    assert read(table).values[:, 0].tolist() == [-1200.5, -0.25, 2]
+
+
 def test_one_bad_stamp_does_not_turn_dates_into_numbers():
     with pytest.raises(UsageError, match="row 4.*99999999"):
         read(dated(20240131, 20240201, 99999999))

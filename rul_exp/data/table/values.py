@@ -163,7 +163,9 @@ class Numbers:
 
 def _tidy(values: pd.Series) -> pd.Series:
     grouped = values.str.strip().str.replace("(\\d)[ \u00a0\u202f'’](\\d{3})", r"\1\2", regex=True)
-    return as_half_width(grouped).str.replace("\u2212", "-").str.strip('"+')
+    signed = as_half_width(grouped).str.replace("\u2212", "-").str.strip('"+')
+    # Accountants and SAP write -1.5 as (1.5) and as 1.5-.
+    return signed.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
 
 
 def as_half_width(values: pd.Series) -> pd.Series:

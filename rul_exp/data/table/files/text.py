@@ -67,6 +67,8 @@ def read_delimited(content: bytes, source: str, request: Request) -> Cells:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Fixed-width exports pad their cells with NUL.
     content = content.replace(b"\0", b" ").removesuffix(b"\x1a")
+    if content.startswith(b"```"):  # A code block, as copied from a chat or a wiki.
+        content = content.rstrip().removesuffix(b"```")
     if not re.search(rb"\S", content):
         raise NoRows(f"{source} is empty. Export it again.")
     # The header is looked for line by line, and a spreadsheet may break a name in it.
