@@ -55,6 +55,7 @@ MOVED = {
     "runner.without_hydra:keeping": "runner.without_hydra:recorded_run",
     "runner.overrides:sections": "runner.overrides:by_section",
     "training.loop:Learner": "training.loop:TrainingModule",
+    "tracking.passwords": "passwords",
     "data.table.assemble": "data.table.for_model",
     "data.table.for_model:report_gaps": "data.table.inputs.channels:report_gaps",
     "data.table.cells:plain": "data.table.cells:objects_as_text",

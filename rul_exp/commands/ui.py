@@ -16,8 +16,8 @@ def main(args: list[str]) -> int:
     options = parser.parse_args(args)
     port = options.port
 
+    from rul_exp.passwords import masked
     from rul_exp.tracking import Store
-    from rul_exp.tracking.passwords import masked
 
     store = Store(create=False)
     page = store.runs_view(options.experiment)

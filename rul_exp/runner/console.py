@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 from rul_exp.errors import naming
+from rul_exp.passwords import masked
 
 # What a terminal would obey instead of showing: control codes, and changes of writing direction.
 CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
@@ -57,7 +58,7 @@ class LogFile(logging.FileHandler):
 
 class Masked(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return visible(_masked(super().format(record)))
+        return visible(masked(super().format(record)))
 
 
 class Plain(Masked):
@@ -80,7 +81,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if (message := _masked(record.getMessage())) not in messages:
+            if (message := masked(record.getMessage())) not in messages:
                 messages.append(message)
 
     logger, handler = logging.getLogger("rul_exp"), Collector(logging.WARNING)
@@ -95,9 +96,3 @@ def command(*args: str) -> str:
     """A rul-exp command, quoted for this system's shell."""
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return join(["rul-exp", *args])
-
-
-def _masked(text: str) -> str:
-    from rul_exp.tracking.passwords import masked
-
-    return masked(text)

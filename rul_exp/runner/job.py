@@ -21,6 +21,7 @@ from rul_exp.inputs import protecting
 from rul_exp.interrupts import uninterrupted
 from rul_exp.logging_process import LoggingProcess
 from rul_exp.parts import checked
+from rul_exp.passwords import masked
 from rul_exp.prediction.storage import save_predictor
 from rul_exp.record import relative
 from rul_exp.reporting.report import print_summary
@@ -34,7 +35,6 @@ from rul_exp.runner.sweep import RESUMING, Sweep
 from rul_exp.runner.upgrade import with_earlier_defaults
 from rul_exp.tracking import Run, Store
 from rul_exp.tracking.client import import_models
-from rul_exp.tracking.passwords import masked
 from rul_exp.tracking.store import in_store
 from rul_exp.training.cpu import tune_process
 

@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING
 
-from rul_exp.tracking.passwords import masked
+from rul_exp.passwords import masked
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -15,9 +15,9 @@ from typing import Any
 
 from rul_exp.interrupts import uninterrupted
 from rul_exp.logging_process import LoggingProcess
+from rul_exp.passwords import masked
 from rul_exp.record import RECORD, RESULTS, Record
 from rul_exp.tracking.client import connect, first_line
-from rul_exp.tracking.passwords import masked
 from rul_exp.tracking.signature import columns, signature
 
 log = logging.getLogger(__name__)

@@ -15,11 +15,11 @@ from rul_exp.atomic import replacing
 from rul_exp.errors import UsageError, suggest
 from rul_exp.inputs import protect, protect_files
 from rul_exp.interrupts import uninterrupted
+from rul_exp.passwords import masked, password_of
 from rul_exp.record import RECORD, Record
 from rul_exp.tracking.client import connect, first_line
 from rul_exp.tracking.moving import ARTIFACTS, FOLDER, follow_move, local_path
 from rul_exp.tracking.origin import dataset_input, source_tags
-from rul_exp.tracking.passwords import masked, password_of
 from rul_exp.tracking.run import Run
 from rul_exp.tracking.view import save_view
 

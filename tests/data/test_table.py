@@ -188,5 +188,5 @@ def test_data_check_imports_only_what_it_uses(monkeypatch):
     done = cli("data", "check", "fleet.csv", "data.exclude=[flow]")
     assert "semicolons" in done.stdout and "2 units" in done.stdout and "flow" not in done.stdout
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    unused = "torch scipy sklearn mlflow joblib tqdm openpyxl pyarrow.parquet".split()
+    unused = "torch scipy sklearn mlflow joblib tqdm filelock openpyxl pyarrow.parquet".split()
     assert "pandas" in loaded and not loaded & set(unused)
