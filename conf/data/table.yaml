@@ -36,6 +36,12 @@ last_rul: null  # a file with one number a unit: the life left after its last ro
 facts: null  # fixed inputs, by how a unit's name starts
 lifetimes: false  # each row is one life, whatever the unit column says
 entry: null  # for lifetimes, the column with the time from which the unit was watched
+count: null  # the column that says how many units a row stands for
+total: null  # the units inspected, where each row counts the failures that one inspection found
+failed_after: null  # the column with the last time at which a failed unit was seen sound
+warranty: false  # a chart of shipments by period against returns by period
+stress: null  # {temp:arrhenius}: facts whose effect follows a law: arrhenius, power or exponential
+use: null  # {temp:50}: the facts at which the report gives the life
 as_of: null  # the time until which units with no `end` are known to run
 
 test_fraction: 0.2  # 0 to train on every unit

@@ -11,6 +11,7 @@ from rul_exp.data.fleet import Fleet
 from rul_exp.data.table.cells import key
 from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.lives.checks import share_one_end
+from rul_exp.data.table.lives.life_layouts import likely_stresses
 from rul_exp.data.table.messages import NeedsOptions, as_overrides, held_back
 from rul_exp.data.table.source import Table
 from rul_exp.errors import UsageError
@@ -95,9 +96,10 @@ def _no_lives(table: Table, reading: Reading) -> str | None:
         return "it is one record, with no failure marked"
     if share_one_end(fleet) == len(fleet):
         return f"all its {len(fleet)} records end at {fleet.end.max():g}, as those of a test do"
-    if reading.schema.learnt.get("lifetimes") and not re.search(
-        "li[fv]e|ttf|fail|surviv", key(time)
-    ):
+    learnt = reading.schema.learnt
+    # A bare list of ages can be nothing else.
+    is_list = not fleet.channels and "unit" in learnt.get("lacks", ())
+    if learnt.get("lifetimes") and not (is_list or re.search("li[fv]e|ttf|fail|surviv", key(time))):
         return f"it has one row a unit, and nothing says that '{time}' is a time to failure"
     return None
 
@@ -125,7 +127,7 @@ def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any])
 def _outcome(fleet: Fleet) -> str:
     machines = "" if fleet.machines is None else f" of {_machines(fleet)}"
     noun = "lives" if machines else "units"
-    return f"{len(fleet)} {noun}{machines}, {fleet.failed.sum()} of them failed"
+    return f"{fleet.weights.sum()} {noun}{machines}, {fleet.lives.failures:.0f} of them failed"
 
 
 def _machines(fleet: Fleet) -> str:
@@ -150,16 +152,31 @@ def summary(reading: Reading) -> list[str]:
         rows, time_line = f"{len(fleet.time)}, one for each life", f"{time}, read as its end"
     machines = "" if fleet.machines is None else f", the lives of {_machines(fleet)}"
     least, median, most = np.quantile(fleet.end, [0, 0.5, 1])
+    if fleet.count is not None:
+        rows = f"{len(fleet.time)}, for {fleet.count.sum()} units"
+        median = np.quantile(fleet.end, 0.5, weights=fleet.count, method="inverted_cdf")
+    units, failures = fleet.weights.sum(), int(fleet.lives.failures)
     lines = [
         f"Read as   {reading.described}",
         f"Rows      {rows}",
-        f"Unit      {unit}: {len(fleet)} units ({', '.join(fleet.units[:5])}, ...){machines}",
+        f"Unit      {unit}: {units} units ({', '.join(fleet.units[:5])}, ...){machines}",
         f"Time      {time_line}",
-        f"Outcome   {fleet.failed.sum()} failed, {(~fleet.failed).sum()} still running",
+        f"Outcome   {failures} failed, {units - failures} still running",
         f"Last age  least {least:g}, median {median:g}, most {most:g} {schema.time_unit}",
     ]
+    if found := fleet.weights[fleet.lives.inspected].sum():
+        lines.append(f"Inspected {found} of the failures are known only to lie in an interval")
+    if schema.learnt.get("lifetimes"):
+        if late := fleet.weights[fleet.entry > 0].sum():
+            lines.append(f"Entry     {late} units were not watched from new")
+        if stress := schema.layout.get("stress"):
+            lines.append(f"Stress    {', '.join(f'{k} by the {v} law' for k, v in stress.items())}")
+        elif stress := likely_stresses(fleet):
+            lines.append(f"Stress    for an accelerated test, add {as_overrides(stress=stress)}")
     if fleet.modes is not None:
-        counts = pd.Series(fleet.modes[fleet.failed]).replace("", "unknown").value_counts()
+        modes = np.where(fleet.modes == "", "unknown", fleet.modes)[fleet.failed]
+        counts = pd.Series(fleet.weights[fleet.failed]).groupby(modes, sort=False).sum()
+        counts = counts.sort_values(ascending=False, kind="stable")
         lines.append(f"Modes     {', '.join(f'{mode} {n}' for mode, n in counts.items())}")
     if fleet.repairs is not None:
         lines.append(f"Repairs   {fleet.repairs.sum():g}, some of them at one time")

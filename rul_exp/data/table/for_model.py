@@ -29,7 +29,7 @@ from rul_exp.parts import build
 
 log = logging.getLogger(__name__)
 
-OUTCOMES = ("event", "end", "rul", "wear", "failures", "last_rul")
+OUTCOMES = ("event", "end", "rul", "wear", "failures", "last_rul", "failed_after")
 
 
 def read_like(
@@ -181,8 +181,8 @@ def _available(
         and not (label in ("event", "mode") and failures is not None and failures.find(name))
     }
     for label in absent:
-        if (layout.job_log and label != "mode") or (
-            given.get(label) and (purpose == "score" or label in ("event", "start"))
+        if (layout.job_log and label not in ("mode", "count")) or (
+            given.get(label) and (purpose == "score" or label in ("event", "start", "count"))
         ):
             cells.require(absent[label], f"data.{label}")
     lacks_log = learnt.get("failures") and layout.failures is None

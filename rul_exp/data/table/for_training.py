@@ -15,7 +15,7 @@ from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.inputs.channels import ChannelSelector
 from rul_exp.data.table.layout import LABELS, Layout
-from rul_exp.data.table.lives import checks, job_log
+from rul_exp.data.table.lives import checks, job_log, life_layouts
 from rul_exp.data.table.rows import suggestions, tags
 from rul_exp.data.table.rows.roles import with_roles
 from rul_exp.data.table.rows.timeline import Timeline
@@ -70,7 +70,7 @@ class TrainingReader(Reader):
         if cells.frame.size > LARGE_CELLS:
             cells.notes.habits["float32"] = True
         job_log.refuse_log(cells, self.layout)
-        layout = with_roles(cells, self.layout)
+        layout = with_roles(cells, life_layouts.recognised(cells, self.layout))
         if layout.mode and not layout.has_outcome and not layout.all_failed:
             layout = replace(layout, event=layout.mode)
         layout = job_log.with_repair_log(cells, layout)
@@ -99,7 +99,12 @@ class TrainingReader(Reader):
             "failures": layout.failures is not None,
             "repairs": layout.repairs,
             "sheet": layout.sheet,
+            "open_ended": layout.has_outcome and not replace(layout, failed_after=None).has_outcome,
         }
+        for option in ("stress", "use"):
+            if given := getattr(layout, option):
+                named: Any = {cells.require(k, f"data.{option}"): v for k, v in given.items()}
+                layout = replace(layout, **{option: named})
         self.learnt |= {name: fact for name, fact in facts.items() if fact}
         if not self.has_test_table:
             return layout
@@ -108,7 +113,10 @@ class TrainingReader(Reader):
         return replace(layout, rul=rul, last_rul=None)
 
     def candidates(self, timeline: Timeline) -> list[str]:
-        self.reasons = checks.suspect_columns(timeline, self.layout, self._allowed(timeline))
+        allowed = [n for n in self._allowed(timeline) if n not in (self.layout.stress or ())]
+        self.reasons = life_layouts.suspects(timeline, self.layout, allowed)
+        allowed = [name for name in allowed if name not in self.reasons]
+        self.reasons |= checks.suspect_columns(timeline, self.layout, allowed)
         self.known = [*timeline.cells.names, *timeline.tag_names]
         free = free_columns(timeline, self.layout)
         return tags.about_units(timeline, free) if self.layout.tag else free
@@ -142,7 +150,13 @@ class TrainingReader(Reader):
         wear = self.layout.wear and timeline.cells.find(self.layout.wear)
         channels = selector.read(timeline.cells, self._inputs(origins), len(timeline.units))
         self.categories = selector.categories
-        return selector.without_leaks(to_fleet(timeline, time_is_age, channels), wear)
+        stresses = self.layout.stress or {}
+        if unread := [name for name in stresses if name not in channels]:
+            raise UsageError(
+                f"data.stress names '{unread[0]}', which is not among the inputs. List it in "
+                "data.channels, and not in data.exclude."
+            )
+        return selector.without_leaks(to_fleet(timeline, time_is_age, channels), wear, *stresses)
 
     def _time_is_age(self, timeline: Timeline) -> bool:
         layout = self.layout

@@ -9,6 +9,7 @@ from pydantic import InstanceOf
 
 from rul_exp.data.table.cells import Dialect
 from rul_exp.errors import UsageError
+from rul_exp.parts import Count
 
 Tabular = Path | InstanceOf[pd.DataFrame]
 Summary = Literal["mean", "min", "max", "last"]
@@ -17,7 +18,7 @@ Purpose = Literal["train", "score", "predict"]
 # The options that name a column which is never an input. The first place a row, and the second
 # record its life. A new kind of outcome is listed there, and read in `lives/labelling.py`.
 ROLES = ("unit", "time", "clock", "tag", "value")
-LABELS = ("event", "start", "end", "rul", "entry", "mode")
+LABELS = ("event", "start", "end", "rul", "entry", "mode", "count", "failed_after")
 JOINED_TABLES = ("register", "failures", "last_rul")
 # These are in the Schema under their own names, or hold for one export only.
 NOT_REMEMBERED = ("unit", "time", "time_unit", "time_is_age", "as_of", "all_failed", *JOINED_TABLES)
@@ -57,6 +58,12 @@ class Layout(Dialect):
     limit: float | str | None = None
     lifetimes: bool = False
     entry: str | None = None
+    count: str | None = None
+    total: Count | None = None
+    failed_after: str | None = None
+    warranty: bool = False
+    stress: dict[str, Literal["arrhenius", "power", "exponential"]] | None = None
+    use: dict[str, float | str] | None = None
     as_of: str | None = None
 
     register: Tabular | None = None
@@ -89,7 +96,8 @@ class Layout(Dialect):
     @property
     def has_outcome(self) -> bool:
         sources = (self.event, self.end, self.rul, self.wear, self.failures, self.last_rul)
-        return self.job_log or any(source is not None for source in sources)
+        by_period = self.job_log or self.warranty or self.total or self.failed_after
+        return bool(by_period) or any(source is not None for source in sources)
 
     @property
     def named(self) -> list[str]:
@@ -112,6 +120,7 @@ class Layout(Dialect):
 NEEDS = {
     "as_of": ["end", "job_log"],
     "running_above": ["running"],
+    "total": ["count"],
     "tag": ["value"],
     "value": ["tag"],
     "wear": ["limit"],
@@ -132,6 +141,13 @@ EXCLUSIVE = [
         for other in "lifetimes restarts tag every failures start end rul last_rul wear".split()
     ),
     ("row_is_time", "restarts"),
+    ("job_log", "failed_after"),
+    *(("warranty", other) for other in ("total", "time", "entry")),
+    *(
+        (chart, other)
+        for chart in ("warranty", "total")
+        for other in "event mode failed_after job_log failures tag every start end rul".split()
+    ),
     *(
         ("lifetimes", other)
         for other in "row_is_time restarts tag every repairs failures rul".split()

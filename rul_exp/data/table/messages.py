@@ -100,7 +100,7 @@ def as_overrides(**options: Any) -> str:
     words = []
     for name, value in options.items():
         word = f"data.{name}={_literal(value)}"
-        words.append("'" + word.replace("'", "'\\''") + "'" if '"' in word else word)
+        words.append("'" + word.replace("'", "'\\''") + "'" if {'"', "{"} & set(word) else word)
     return " ".join(words)
 
 
@@ -111,6 +111,10 @@ def _literal(value: Any) -> str:
         return f"{value:.12g}"
     if isinstance(value, list | tuple):
         return f"[{','.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        # Hydra takes no quotes on a key, and a column is found whatever its punctuation.
+        pairs = (re.sub(r"\W+", "_", k) + f":{_literal(v)}" for k, v in value.items())
+        return f"{{{','.join(pairs)}}}"
     text = str(value)
     is_typed = re.fullmatch(r"(?i)true|false|null|nan|-?inf|[-\d._]+(e-?\d+)?", text)
     if re.fullmatch(r"[A-Za-z0-9_./%:-]+", text) and (not is_typed or text == "."):

@@ -15,11 +15,12 @@ from rul_exp.data.table.cells import Cells, key
 from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.inputs.channels import report_gaps
 from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
-from rul_exp.data.table.lives import modes, outcomes
+from rul_exp.data.table.lives import life_data, modes, outcomes
 from rul_exp.data.table.lives.labelling import joined, labelled, open_log
 from rul_exp.data.table.lives.running import while_running
 from rul_exp.data.table.lives.wear import with_wear
 from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.rows import charts
 from rul_exp.data.table.rows.order import in_order
 from rul_exp.data.table.rows.reshape import reshaped, summary_name
 from rul_exp.data.table.rows.timeline import Timeline
@@ -43,6 +44,7 @@ class Reader(ABC):
     def read(self, cells: Cells) -> Fleet:
         purpose, learnt = self.purpose, self.learnt
         values.Numbers(cells).decimal_marks()
+        cells, self.layout = charts.as_rows(cells, self.layout, required=purpose == "train")
         self.layout, scale = self.roles(cells)
         timeline = in_order(cells, self.layout, scale)
         del cells  # A large table is not to be held twice.
@@ -52,6 +54,8 @@ class Reader(ABC):
         timeline = labelled(timeline, layout, failures, purpose)
         if self.until is not None:
             timeline = timeline.until(self.until, layout.end is not None)
+        timeline = life_data.with_intervals(life_data.with_counts(timeline, layout), layout, learnt)
+        life_data.check_stresses(timeline, layout, in_training=purpose == "train")
         columns = self.candidates(timeline)
         timeline, origins = reshaped(timeline, layout, columns, self._is_kept, learnt)
         timeline = while_running(timeline, layout, purpose)
@@ -161,6 +165,8 @@ def to_fleet(timeline: Timeline, time_is_age: bool, channels: dict[str, Array]) 
         else timeline.stamps
     )
     end, tick = timeline.last_sight - origin, scale.tick
+    if (after := timeline.failed_after) is not None:
+        after = np.where(timeline.failed, np.clip(after - origin, 0, end), end)
     return Fleet(
         units=timeline.units,
         lengths=timeline.lengths,
@@ -175,6 +181,8 @@ def to_fleet(timeline: Timeline, time_is_age: bool, channels: dict[str, Array]) 
         began=None if timeline.machines is None else _began(timeline.machines, origin, end) / tick,
         repairs=timeline.repairs,
         modes=modes.of_failures(timeline),
+        count=timeline.count,
+        failed_after=None if after is None or (after == end).all() else after / tick,
     )
 
 

@@ -52,12 +52,12 @@ class ChannelSelector:
         cells.notes.refuse_strays(cells.dialect.missing)
         return channels
 
-    def without_leaks(self, fleet: Fleet, trusted: str | None) -> Fleet:
+    def without_leaks(self, fleet: Fleet, *trusted: str | None) -> Fleet:
         finder = LeakFinder(fleet)
-        leaking = set()
+        leaking, exempt = set(), [self.origins.get(name or "") for name in trusted]
         for channel in fleet.channels:
             origin = self.origins[channel]
-            if origin not in leaking and origin != self.origins.get(trusted or ""):
+            if origin not in leaking and origin not in exempt:
                 reason = finder.reason(channel) or marks_failures(fleet, channel)
                 if reason and self._leave_out(origin, reason):
                     leaking.add(origin)

@@ -22,8 +22,13 @@ NO = ["0", "0.0", "0,0", "false", "no", "n"]
 FAILED = ["failed", "failure", "fail", "broken", "dead", "breakdown"]
 RUNNING = (
     "censored,running,suspended,suspension,ok,healthy,alive,active,in service,normal,working,"
-    "operating,no failure"
+    "operating,no failure,not failed,unfailed,survived,survivor,surviving,runout,run out,run-out"
 ).split(",")
+# The words and letters of life data, without spaces. They have other meanings too, so they count
+# only in a column that has no unknown word.
+LEFT, INTERVAL = ["left", "leftcensored", "lc", "l"], ["interval", "intervalcensored", "ic", "i"]
+LIFE_FAILED = ["f", "exact", "uncensored", "cracked", "died", "returned", *LEFT, *INTERVAL]
+LIFE_RUNNING = ["s", "c", "susp", "cens", "right", "rightcensored", "rc", "uncracked", "sound"]
 BLANK, NOTHING, OTHER_ENDING, FAILURE = range(4)
 Failure = str | tuple[str, ...] | None
 
@@ -58,20 +63,49 @@ def holds(cells: Cells, column: str, failure: Failure) -> bool:
     return bool(set(_picked(failure)) & set(map(_word, spellings(cells, column)[1])))
 
 
-def is_outcome(cells: Cells, column: str) -> bool:
-    """Whether every cell says plainly that the unit failed or did not, or is empty."""
-    words = pd.Series([_word(word) for word in spellings(cells, column)[1]], dtype="str")
+def says(cells: Cells, column: str, terms: list[str]) -> Array:
+    """(N,) whether each cell is one of these terms of life data."""
+    codes, found = spellings(cells, column)
+    plain = _words(cells, found) == FAILED[0]
+    return (plain & pd.Series(map(_term, found), dtype="str").isin(terms)).to_numpy()[codes]
+
+
+def _term(word: str) -> str:
+    return key(word).replace("_", "")
+
+
+def _words(cells: Cells, found: list[str], failure: Failure = None) -> pd.Series:
+    """With the terms of life data as "failed" and "running", unless `failure` says otherwise."""
+    words = pd.Series([_word(word) for word in found], dtype="str")
+    terms = pd.Series(map(_term, found), dtype="str")
+    # Beside F alone, R may be a repair.
+    running = terms.isin(LIFE_RUNNING + ["r"] * bool(terms.isin(LEFT + INTERVAL).any()))
+    failed, plain = terms.isin(LIFE_FAILED), words.isin(YES + NO + FAILED + RUNNING)
+    known = (failed | running | plain | values.is_missing(cells, words)).all()
+    if not known or any(_term(word) not in LIFE_FAILED + FAILED for word in _picked(failure)):
+        return words
+    return words.mask(running, RUNNING[0]).mask(failed & (failure is None), FAILED[0])
+
+
+def is_outcome(cells: Cells, column: str, both: bool = False) -> bool:
+    """Whether every cell says plainly that the unit failed or did not, or is empty.
+
+    With `both`, some must say "failed" and some "running", in a word.
+    """
+    words = _words(cells, spellings(cells, column)[1])
     plain = words.isin(YES + NO + FAILED + RUNNING).to_numpy()
-    return bool(plain.any() and (plain | values.is_missing(cells, words)).all())
+    enough = words.isin(FAILED).any() and words.isin(RUNNING).any() if both else plain.any()
+    return bool(enough and (plain | values.is_missing(cells, words)).all())
 
 
 def states(cells: Cells, column: str, failure: Failure, purpose: Purpose) -> Array:
     """(N,) what each row says. With `failure`, any other word but a plain no ends a life too."""
     codes, found = spellings(cells, column)
-    words = pd.Series([_word(word) for word in found], dtype="str")
+    words = _words(cells, found, failure)
     yes, no = YES, NO
     if failure is None and "censor" in key(column) and "uncensor" not in key(column):
-        log.warning("Column '%s' is read by its name: 1 means censored and 0 failed.", column)
+        if words.isin(YES + NO).any():
+            log.warning("Column '%s' is read by its name: 1 means censored and 0 failed.", column)
         yes, no = NO, YES
     failed = words.isin(yes + FAILED if failure is None else _picked(failure)).to_numpy()
     state = np.select(

@@ -11,7 +11,8 @@ from numpy import ndarray as Array
 
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.lives import events, modes
+from rul_exp.data.table.lives import events, life_data, modes
+from rul_exp.data.table.lives.life_layouts import count_column
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
 from rul_exp.data.table.names import caseless, names, spellings
 from rul_exp.data.table.rows.order import life_names
@@ -53,6 +54,15 @@ def between_failures(timeline: Timeline, layout: Layout, purpose: Purpose) -> Ti
     )
     mode = layout.mode and modes.written(cells, cells.require(layout.mode, "data.mode"))
     jobs = pd.DataFrame({"machine": unit, "end": stamps, "repairs": 1.0, "mode": mode})[failed]
+    if layout.count and failed.any():
+        column = cells.require(layout.count, "data.count")
+        jobs["repairs"] = life_data.whole_numbers(cells.take(np.flatnonzero(failed)), column)
+        jobs = jobs[jobs["repairs"] > 0]
+    elif purpose == "train" and (found := count_column(cells, failed)):
+        cells.notes.suggested["count"] = found
+        log.warning(
+            "If '%s' counts the repairs of a row, set %s.", found, as_overrides(count=found)
+        )
     ended = jobs.groupby(["machine", "end"], as_index=False).agg({"repairs": "sum", "mode": "last"})
     running = pd.DataFrame({"machine": np.arange(len(closes)), "end": closes, "repairs": 0.0})
     lives = pd.concat([ended, running]).sort_values("machine", kind="stable")

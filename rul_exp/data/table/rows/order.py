@@ -37,6 +37,8 @@ def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:
     stamps = scale.read(cells, layout.time, layout.clock) if layout.time else np.zeros(n)
     if layout.as_of and layout.end and cells.find(layout.end) == layout.time:
         stamps = np.where(np.isnan(stamps), scale.parse(layout.as_of, "data.as_of", cells), stamps)
+    if layout.failed_after and (sound := cells.find(layout.failed_after)):
+        stamps = np.where(np.isnan(stamps), scale.read(cells, sound), stamps)
 
     if (rows := _complete_rows(cells, layout, unit, tags, stamps)) is not None:
         cells, stamps = cells.keep(rows), stamps[rows]

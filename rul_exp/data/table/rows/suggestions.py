@@ -24,6 +24,10 @@ TAG_NAMES = [
 ] + ["name"]
 VALUE_NAMES = "value val reading measurement measured_value sensor_value tag_value result".split()
 OUTCOME_NAMES = r"(\w+_)?(status|state|outcome|event|failed|failure|censored|broken)(_\w+)?"
+COUNT_NAMES = (
+    r"(unit_|item_|part_)?(counts?|qty|quantity|freq|frequency)(_of_\w+)?|n|num|number|units|pcs"
+    r"|pieces|(n|no|nr|num|number)_?(of_)?(units|items|parts|pieces|in_state|in_group)"
+)
 LIFE_NAMES = r"life|duration|ttf|fail|survival|age|hours|cycles|km|miles"
 
 
@@ -100,8 +104,9 @@ def no_unit(
 def _says_failed(cells: Cells, layout: Layout, column: str) -> bool:
     if layout.event and cells.find(layout.event) == column:
         return True
-    if is_text(cells, column):
-        return events.holds(cells, column, (*events.FAILED, "censored", "suspended", "suspension"))
+    words = (*events.FAILED, "censored", "suspended", "suspension")
+    if is_text(cells, column) and events.holds(cells, column, words):
+        return True
     return bool(re.fullmatch(OUTCOME_NAMES, key(column))) and events.is_outcome(cells, column)
 
 
@@ -113,6 +118,9 @@ def _holds_lifetimes(cells: Cells, time: str, outcomes: list[str], others: list[
     stamps = stamps_of(cells, time)
     if stamps is None:
         return False
+    # Lives that are counted in groups often do lie at even steps.
+    if outcomes and any(re.fullmatch(COUNT_NAMES, key(name)) for name in others):
+        return not any(_could_be_units(cells, n, stamps, outcomes) for n in others)
     run = np.r_[0, np.cumsum(np.diff(stamps) < 0)]
     if evenly_spaced(run, stamps) or any(
         _could_be_units(cells, n, stamps, outcomes) for n in others

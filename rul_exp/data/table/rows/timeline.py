@@ -11,7 +11,7 @@ from rul_exp.data.table.messages import first_few
 from rul_exp.data.table.times.parsing import DAY, TimeScale
 from rul_exp.errors import UsageError
 
-PER_UNIT = ("units", "start", "end", "failed", "withdrawn", "machines", "modes", "repairs")
+PER_UNIT = "units start end failed withdrawn machines modes repairs count failed_after".split()
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Timeline:
     tag_names: tuple[str, ...] = ()
     modes: Array | None = None  #: (U,) the word for how it ended
     repairs: Array | None = None  #: (U,) how many repairs ended it
+    count: Array | None = None  #: (U,) how many units it stands for
+    failed_after: Array | None = None  #: (U,) when it was last seen sound; -inf for never
 
     @classmethod
     def of(
