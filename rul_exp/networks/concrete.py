@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from rul_exp.networks.base import Network
 from rul_exp.networks.dropout import Stochastic
+from rul_exp.networks.windows import pooled
 from rul_exp.parts import Count, Positive, Probability
 
 # Adam moves a parameter by about its learning rate per step. At the paper's rates, a bare logit
@@ -62,7 +63,8 @@ class ConcreteLstm(Network):
     A mask multiplies the columns of the weights, W = M diag(z) (eq. 5). That equals masking the
     inputs and the recurrent state with one z at every step, and lets the fused kernel run.
     `forget_bias` is added to the forget gates at the start, so that early gradients reach far
-    back in the window (Jozefowicz, Zaremba and Sutskever, 2015).
+    back in the window (Jozefowicz, Zaremba and Sutskever, 2015). Each step reads the mean of
+    `pool` rows, which divides the work by as much.
     """
 
     def __init__(
@@ -78,6 +80,7 @@ class ConcreteLstm(Network):
         temperature: Positive = 0.1,
         logit_pace: Positive = LOGIT_PACE,
         forget_bias: float = 0.0,
+        pool: Count = 1,
     ) -> None:
         super().__init__(window)
         self.lstm = nn.LSTM(n_inputs, hidden, layers, batch_first=True)
@@ -86,7 +89,7 @@ class ConcreteLstm(Network):
             ConcreteDropout(dropout, temperature, learn_dropout, logit_pace)
             for _ in range(layers + 1)
         )
-        self.length_scale = length_scale
+        self.length_scale, self.pool = length_scale, pool
         for _, _, bias, _ in self._layers():
             bias.data[hidden : 2 * hidden] += forget_bias
 
@@ -95,11 +98,11 @@ class ConcreteLstm(Network):
         for (w_in, w_state, *biases), mask in zip(self._layers(), self.dropouts, strict=False):
             weights += [w_in * mask(w_in.shape[1]), w_state * mask(w_state.shape[1]), *biases]
         layers, hidden = self.lstm.num_layers, self.lstm.hidden_size
-        state = windows.new_zeros(layers, len(windows), hidden)
+        steps, state = pooled(windows, self.pool), windows.new_zeros(layers, len(windows), hidden)
         # cuDNN keeps what a backward pass needs only if it is told that it is training.
         train = torch.is_grad_enabled()
         _, last, _ = torch.lstm(
-            windows, (state, state), weights, True, layers, 0.0, train, False, True
+            steps, (state, state), weights, True, layers, 0.0, train, False, True
         )
         return self.head(last[-1] * self.dropouts[-1](hidden))
 

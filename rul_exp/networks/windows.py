@@ -57,3 +57,15 @@ class Windows:
         following = torch.cat([self.start[1:], self.start.new_tensor([len(self.start)])])
         is_last = following[rows] != self.start[rows]
         return rows[(rows - self.start[rows] >= self.length - 1) | is_last]
+
+
+def pooled(windows: Tensor, size: int) -> Tensor:
+    """(B, T, F) -> (B, ceil(T / size), F): the means of groups of `size` rows.
+
+    The last group ends at the last row, so only the oldest can be short.
+    """
+    if size == 1:
+        return windows
+    short = windows.shape[1] % size
+    groups = windows[:, short:].unflatten(1, (-1, size)).mean(dim=2)
+    return torch.cat([windows[:, :short].mean(dim=1, keepdim=True), groups], 1) if short else groups

@@ -34,6 +34,9 @@ def with_earlier_defaults(config: dict[str, Any], record: Record, folder: Path) 
     for key, value in changed.items():
         *sections, name = key.split(".")
         reduce(dict.__getitem__, sections, config)[name] = value
+    # A network's newer options default to what it did before it had them.
+    for name in [name for name in config["model"] if f"model.{name}" in now.keys() - then.keys()]:
+        del config["model"][name]
     if changed:
         kept = ", ".join(f"{key}={value}" for key, value in changed.items())
         log.warning("An earlier release began this run, which keeps its settings: %s", kept)

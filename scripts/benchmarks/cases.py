@@ -25,7 +25,7 @@ from rul_exp.training.trainer import MemberTrainer
 Work = Callable[[], object]
 
 # The width and the precision of the plain network.
-LIN_LI = "experiment=lin_li model.hidden=32 fit.bf16=false"
+LIN_LI = "experiment=lin_li model.hidden=32 model.pool=1 fit.bf16=false"
 
 
 class Setup:
