@@ -14,6 +14,8 @@ from rul_exp.networks.plain_module import PlainModule
 from rul_exp.networks.regressor import Regressor
 from rul_exp.networks.survival_forest import SurvivalForest
 from rul_exp.networks.svr import Svr
+from rul_exp.networks.tcn import Tcn
+from rul_exp.networks.transformer import Transformer
 from rul_exp.networks.vae import VaeLstm
 
 __all__ = [
@@ -33,5 +35,7 @@ __all__ = [
     "Regressor",
     "SurvivalForest",
     "Svr",
+    "Tcn",
+    "Transformer",
     "VaeLstm",
 ]

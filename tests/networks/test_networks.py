@@ -8,10 +8,20 @@ from torch.testing import assert_close
 
 from rul_exp.data import Labels
 from rul_exp.losses import LifeScale, MeanSquaredError, Pinball
-from rul_exp.networks import AgeOnly, BoostedTrees, ConcreteLstm, Dropout, Mlp, MResNet9, Svr
+from rul_exp.networks import (
+    AgeOnly,
+    BoostedTrees,
+    ConcreteLstm,
+    Dropout,
+    Mlp,
+    MResNet9,
+    Svr,
+    Tcn,
+    Transformer,
+)
 from rul_exp.networks.charged_search import charged_system_search
 from rul_exp.networks.dropout import sampling
-from rul_exp.networks.windows import Windows
+from rul_exp.networks.windows import Windows, pooled
 
 
 def test_the_fused_concrete_lstm_equals_a_loop_of_cells_under_the_same_masks():
@@ -211,3 +221,20 @@ def test_a_forget_bias_lets_the_first_row_of_a_window_be_felt():
         return x.grad[:, 0].norm() / x.grad[:, -1].norm()
 
     assert reach(1.0) > 100 * reach(0.0)
+
+
+@pytest.mark.parametrize(
+    ("size", "means"),
+    [(1, range(7)), (2, [0, 1.5, 3.5, 5.5]), (5, [0.5, 4]), (7, [3]), (9, [3])],
+)
+def test_pooled_groups_end_at_the_last_row(size, means):
+    assert pooled(torch.arange(7.0).view(1, 7, 1), size).flatten().tolist() == list(means)
+
+
+@pytest.mark.parametrize("network", [Tcn, Transformer])
+@pytest.mark.parametrize(("window", "pool"), [(1, 1), (5, 1), (6, 1), (14, 1), (29, 1), (103, 5)])
+def test_a_forecast_reads_every_row_of_its_own_window_only(network, window, pool):
+    torch.manual_seed(0)
+    x = torch.randn(2, window, 3, requires_grad=True)
+    network(3, 1, window, pool).eval()(x)[0].sum().backward()
+    assert x.grad[0].norm(dim=1).min() > 0 and not x.grad[1].any()
