@@ -35,6 +35,7 @@ data:
   cap: null  # labels above it count as "at least this"
   val_fraction: 0.1  # of the training fleet's units, to choose the epoch
   calibration_fraction: 0.2  # likewise, for a calibrator; null for the same units. kfold needs neither
+  calibration_range: null  # [low, high]: calibrate only on rows with that much life left
   split_seed: ${seed}
 
 fit:

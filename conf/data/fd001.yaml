@@ -2,7 +2,8 @@
 _target_: rul_exp.data.cmapss.Cmapss
 subset: FD001
 cap: 125
-needs_label_scale: false  # for experiment=lin_li: its LSTM can reach these lives in plain cycles
+tested_lives: [10, 150]  # about what the test engines have left; experiment=lin_li calibrates there
+needs_label_scale: true  # false trains experiment=lin_li in plain cycles
 mirrors: null  # download addresses; null for RUL_EXP_CMAPSS_MIRRORS, or else the public ones
 channel_sets:
   zhao: &fourteen

@@ -9,12 +9,13 @@ data:
   # The method and its baselines, which have no calibrator, then train on the same units.
   val_fraction: 0.2
   calibration_fraction: null
+  calibration_range: ${oc.select:data.tested_lives,null}
 fit:
   batch_size: 300
   lr: 0.001
   schedule: constant
   keep: average
-  scale_labels: ${oc.select:data.needs_label_scale,true}  # the paper scales only its inputs
+  scale_labels: ${oc.select:data.needs_label_scale,true}
   bf16: true
 trainer:
   max_epochs: 50

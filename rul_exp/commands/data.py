@@ -8,7 +8,7 @@ from rul_exp.errors import UsageError
 from rul_exp.inputs import protect_files, real, user_path
 
 FETCHABLE = ("fd001", "fd002", "fd003", "fd004", "cmapss", "battery", "hust", "femto")
-FOR_THE_RUN = ("cap", "val_fraction", "calibration_fraction", "split_seed")
+FOR_THE_RUN = ("cap", "val_fraction", "calibration_fraction", "calibration_range", "split_seed")
 
 
 def main(args: list[str]) -> None:

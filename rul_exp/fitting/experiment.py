@@ -71,7 +71,9 @@ class Experiment:
         )
         context.follow_up.fit(own, self.features.signals, plan.cap)
         session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
-        training = Training(fleet, split, context, session, inputs=inputs)
+        training = Training(
+            fleet, split, context, session, inputs=inputs, calibration_range=plan.calibration_range
+        )
 
         model, novelty, baseline = plan.recipe.make_model(context), Novelty(), Baseline()
         # These matrices are too small for threads, whose waiting would stall on a busy machine.

@@ -13,7 +13,7 @@ from rul_exp.evaluation.maintenance import Costs
 from rul_exp.fitting.members import member_specs
 from rul_exp.models.blend import Blend
 from rul_exp.models.recipe import Recipe
-from rul_exp.parts import Count, Fraction, Positive, Spec, build, checked
+from rul_exp.parts import Count, Fraction, NonNegative, Positive, Spec, build, checked
 from rul_exp.training.settings import Fit, Hardware
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -21,9 +21,9 @@ PARTS = ("features", "model", "loss", "uncertainty", "calibrator")
 SECTIONS = ("data", "fit", "trainer", "maintenance", "ood", "tracking", "blend")
 SETTINGS = ("seed", "objective", "threads", "skip_finished")
 # Keys under `data` that every source shares, and that are not passed to it.
-PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "split_seed")
+PROTOCOL = ("cap", "val_fraction", "calibration_fraction", "calibration_range", "split_seed")
 # Likewise, for other config files to refer to.
-REFERENCES = ("channel_sets", "needs_label_scale")
+REFERENCES = ("channel_sets", "needs_label_scale", "tested_lives")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Plan:
     objective: str
     #: Those of `other_sources` that are scaled by their own training units.
     own_scale: tuple[str, ...] = ()
+    #: The least and the most remaining life of a calibration row; None for all rows.
+    calibration_range: tuple[float, float] | None = None
 
     @classmethod
     def from_config(cls, config: dict[str, Any], args: Sequence[str] = ()) -> "Plan":
@@ -81,6 +83,11 @@ class Plan:
             threads=checked("threads", config["threads"], Count | None),
             objective=objective,
             own_scale=own_scale,
+            calibration_range=checked(
+                "data.calibration_range",
+                data.get("calibration_range"),
+                tuple[NonNegative, Positive] | None,
+            ),
         )
 
 

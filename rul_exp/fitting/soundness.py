@@ -56,6 +56,11 @@ def check_data(plan: Plan, dataset: Dataset) -> None:
             "With no test units and no validation units, nothing can be scored. Use "
             "uncertainty=kfold, or set data.val_fraction=0.1."
         )
+    if plan.calibration_range and not dataset.train.failed.all():
+        raise Unsound(
+            "data.calibration_range picks rows by their remaining life, which is unknown for the "
+            "units that are still running. Set it to null."
+        )
     if not dataset.train.rul.any():
         raise UsageError("Every unit has a single row. Check data.unit and data.time.")
     plan.recipe.make_model(Context(plan.recipe.make_features(), dataset.schema)).check(

@@ -12,7 +12,6 @@ from numpy import ndarray as Array
 
 from rul_exp.calibration import CalibrationSet
 from rul_exp.data import Fleet, Labels
-from rul_exp.data.spacing import resampled, time_weights
 from rul_exp.errors import Unsound
 from rul_exp.features import Features
 from rul_exp.forecast import Forecast, Mixture
@@ -81,6 +80,8 @@ class NetworkModel(Model):
         from rul_exp.training.trainer import MemberTrainer
 
         fleet, split, session = training.fleet, training.split, self._session(training)
+        # Before training, since there may be no such rows.
+        held_out = None if self.calibrator.is_identity else Query(*training.calibration_rows())
         inputs = training.inputs
         if self.own_features:
             self.own_features.fit(training.own)
@@ -90,8 +91,8 @@ class NetworkModel(Model):
         units = split.member_train, split.member_val
         trainer = MemberTrainer(fleet, Windows.of(fleet, inputs), self.context.cap, *units, session)
         self.members = trainer.fit(lambda: self.recipe.make_member(self.n_inputs_, self.life))
-        if not self.calibrator.is_identity:
-            self._calibrate(training, trainer)
+        if held_out:
+            self._calibrate(held_out, trainer)
         if not self.own_features:
             training.curves |= trainer.curves
 
@@ -179,10 +180,7 @@ class NetworkModel(Model):
             session = Session(session.name, session.seed, fit, hardware, folder)
         return replace(session, fit=session.fit.for_units(len(training.split.train)))
 
-    def _calibrate(self, training: Training, trainer: "MemberTrainer") -> None:
-        fleet, fold = training.split.held_out(training.fleet, training.split.calibration, True)
-        query = Query(fleet, resampled(np.arange(len(fleet.time)), time_weights(fleet)), fold)
-
+    def _calibrate(self, query: Query, trainer: "MemberTrainer") -> None:
         def fine_tune(variance_scale: float, epochs: int) -> Forecast:
             trainer.fine_tune_means(self.members, variance_scale, epochs)
             return self.pool(self.draws(query))
@@ -190,5 +188,5 @@ class NetworkModel(Model):
         with ExitStack() as stack:
             for member in self.members * self.calibrator.needs_draws:
                 stack.enter_context(member.with_fixed_body())
-            labels = Labels.of(fleet, self.context.cap, query.rows)
+            labels = Labels.of(query.fleet, self.context.cap, query.rows)
             self.calibrator.fit(CalibrationSet(self.pool(self.draws(query)), labels, fine_tune))

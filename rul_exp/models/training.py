@@ -7,6 +7,8 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.spacing import resampled, time_weights
+from rul_exp.errors import UsageError
 from rul_exp.models.context import Context
 from rul_exp.models.sample import Sample
 from rul_exp.models.split import Split
@@ -28,6 +30,8 @@ class Training:
     inputs: Array | None = None
     #: Models add their training curves here, by name.
     curves: dict[str, Curve] = field(default_factory=dict)
+    #: The least and the most remaining life of a calibration row; None for all rows.
+    calibration_range: tuple[float, float] | None = None
 
     @cached_property
     def own(self) -> Fleet:
@@ -47,6 +51,18 @@ class Training:
     def sample(self) -> Sample:
         """Under k-fold, the rows that learners are fitted to and that a blend is weighed on."""
         return Sample.of(self.fleet, self.fold, self.context, self.sample_size)
+
+    def calibration_rows(self) -> tuple[Fleet, Array, Array | None]:
+        """The calibration units, their rows in `calibration_range`, and any fold of each unit."""
+        fleet, fold = self.split.held_out(self.fleet, self.split.calibration, sampled=True)
+        low, high = self.calibration_range or (-np.inf, np.inf)
+        rows = np.flatnonzero((low <= fleet.rul) & (fleet.rul <= high))
+        if not len(rows):
+            raise UsageError(
+                f"No calibration row has from {low:g} to {high:g} of its life left. Widen "
+                "data.calibration_range, or set it to null."
+            )
+        return fleet, resampled(rows, time_weights(fleet)), fold
 
     def without(self, fold: int) -> "Training":
         """The units of the other folds, all for training."""

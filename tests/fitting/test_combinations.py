@@ -142,6 +142,11 @@ def test_every_experiment_is_sound(name):
     assert config(f"experiment={name}")["data"]["_target_"] != config()["data"]["_target_"]
 
 
+@pytest.mark.parametrize("name", [name for name in options("experiment") if "_ood" not in name])
+def test_every_experiment_runs(name):
+    walk(f"experiment={name}", "data=demo")
+
+
 def test_an_experiments_values_follow_the_options_they_belong_to():
     for name in ("lin_li", "lin_li_vae"):
         battery = plan(f"experiment={name}", "data=battery")
@@ -154,10 +159,11 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
     assert plan("model=concrete_lstm", "data=fd003").cap == 125
     assert config("model=concrete_lstm")["uncertainty"]["samples"] == 20
     assert "samples" not in config("model=concrete_lstm", "uncertainty=ensemble")["uncertainty"]
-    for data, scaled in [("fd004", False), ("battery", True), ("demo", True)]:
-        assert plan("experiment=lin_li", f"data={data}").fit.scale_labels is scaled
+    for name in ("lin_li", "lin_li_lstm", "lin_li_homoscedastic", "lin_li_vae"):
+        assert plan(f"experiment={name}", "data=fd004").fit.scale_labels
     paper = config("experiment=lin_li")
     assert (paper["uncertainty"]["samples"], paper["model"]["hidden"]) == (50, 64)
+    assert paper["model"]["pool"] == 1
     check_parts(plan("experiment=lin_li", "model=lstm"))
     assert config("experiment=zhao_gaussian_wide")["loss"]["decay"] == 1e-5
     assert "decay" not in config("experiment=zhao_gaussian_wide", "loss=mse")["loss"]
