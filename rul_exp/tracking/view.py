@@ -24,7 +24,7 @@ def save_view(client: Any, experiment_id: str) -> dict[str, str]:
     state = {
         "selectedColumns": [*columns, "attributes.`Source`"],
         "columnOrder": ["attributes.`Run Name`", *columns],
-        "columnWidths": {"attributes.`Run Name`": 360} | dict.fromkeys(columns, 130),
+        "columnWidths": {"attributes.`Run Name`": 300} | dict.fromkeys(columns, 120),
         "orderByKey": columns[1],
         "orderByAsc": True,
     }
