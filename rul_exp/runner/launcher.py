@@ -1,5 +1,6 @@
 """A sweep's jobs on this machine: side by side, in forks of a process that has read their data."""
 
+import gc
 import importlib
 import logging
 import multiprocessing
@@ -153,6 +154,7 @@ def _import_libraries() -> None:
             work()
     for name in LIBRARIES:
         importlib.import_module(name)
+    gc.freeze()  # Or each fork's collector would go through them all, and so copy their memory.
 
 
 def _read(config: Any) -> None:

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import tempfile
 from typing import TYPE_CHECKING
 
 from rul_exp.passwords import masked
@@ -39,9 +40,14 @@ def import_store() -> None:
 
 
 def import_models() -> None:
-    """Half the time of logging a first model."""
+    """Most of the time of logging a first model."""
     for module in ("mlflow.pyfunc", "mlflow.store.model_registry.sqlalchemy_store", "git"):
         importlib.import_module(module)
+    import mlflow
+
+    # With its first model, MLflow lists the files of every installed package.
+    with tempfile.TemporaryDirectory() as folder:
+        mlflow.pyfunc.save_model(folder, loader_module="json", pip_requirements=["mlflow"])
 
 
 def _set_environment() -> None:
