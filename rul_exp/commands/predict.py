@@ -71,6 +71,9 @@ def main(args: list[str]) -> None:
     shown = table.head(ROWS_SHOWN) if outputs else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
+    if "expected_failures" in table:
+        total = table.drop_duplicates("unit", keep="last")["expected_failures"].sum()
+        print(f"\nThe fleet can expect {total:,.1f} failures, with those that follow a repair.")
     if chosen.risk:
         print(f"\n{lifetime_risk(predictor, chosen.risk, answer.costs)}")
     if (shown["reasons"][~shown["failed"]] != "").any():
@@ -106,8 +109,10 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
     for column in [name for name in ("act_by", "replace_by") if name in table]:
         style = "{:%Y-%m-%d %H:%M}" if table[column].dtype.kind == "M" else "{:.1f}"
         shown[column] = table[column].map(style.format, na_action="ignore").fillna("")
-    if "p_failure" in table:
-        shown["p_failure"] = table["p_failure"].map(percentage)
+    for column in [name for name in table if name.startswith("p_failure")]:
+        shown[column] = table[column].map(percentage)
+    if "expected_failures" in table:
+        shown["expected_failures"] = table["expected_failures"].map("{:.2f}".format)
     if "reasons" in table:
         shown["reasons"] = table["reasons"]
     shown["note"] = table["caveat"]

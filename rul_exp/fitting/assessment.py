@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rul_exp.data.recurrence import Recurrence
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
 from rul_exp.evaluation.judged import Judged
@@ -22,6 +23,10 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         validation(experiment, predictor) if len(experiment.split.member_val[0]) else (None, None)
     )
     result = evaluate(predictor, experiment.dataset, val, experiment.plan.costs, {}, raw)
+    if predictor.renewal:
+        # These describe the whole table, and no forecast rests on them.
+        recurrence = Recurrence.of(experiment.dataset.train, experiment.dataset.test)
+        result.metrics |= recurrence.figures() | predictor.renewal.figures()
     if experiment.other_fleets:
         result.probes["training"] = Probe.of(
             predictor, experiment.dataset.train.select(experiment.split.train)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
+from rul_exp.data.recurrence import is_repaired
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.judged import Judged
@@ -20,6 +21,8 @@ from rul_exp.fitting.plan import Plan
 from rul_exp.fitting.soundness import check_data, check_parts
 from rul_exp.losses import LifeScale
 from rul_exp.models import Context, Training
+from rul_exp.models.modes import FailureModes
+from rul_exp.models.repairs import TrendRenewal
 from rul_exp.models.split import Split
 from rul_exp.prediction.baseline import Baseline
 from rul_exp.prediction.costs import Costs
@@ -85,7 +88,14 @@ class Experiment:
         for warning in model.warnings(0.9):
             log.warning(warning)
         costs = None if plan.costs == Costs() else plan.costs
-        return Predictor(plan.recipe, model, novelty, baseline, costs), training.curves
+        predictor = Predictor(plan.recipe, model, novelty, baseline, costs)
+        if fleet.modes is not None and any(fleet.modes):
+            predictor.modes = FailureModes()
+            predictor.modes.fit(fleet, inputs)
+        if is_repaired(fleet):
+            predictor.renewal = TrendRenewal()
+            predictor.renewal.learn(fleet)
+        return predictor, training.curves
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         return assess(self, predictor)

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from rul_exp.forecast.base import Distribution, Parts
 
-# All five are fixed by the format of saved models.
+# All six are fixed by the format of saved models.
 # Memory and time grow with their sum, for every row that is forecast.
 BODY_KNOTS, TAIL_KNOTS = 72, 20
 # Knots are evenly spaced up to about this share of the body, and 5% apart beyond it.
@@ -16,6 +16,7 @@ EVEN_SHARE = 1 / 20
 TAIL_LENGTH = 1000
 # Survival under 1e-7 is not told apart from that; a cumulative hazard stays finite in float32.
 LEAST_SURVIVAL = 1e-7
+STEPS = 32
 
 
 def time_grid(longest: float) -> Array:
@@ -32,6 +33,13 @@ def hat_basis(points: Array, knots: Array) -> Array:
 
 def cumulative_hazard(cdf: Array) -> Array:
     return -np.log1p(-np.minimum(cdf, 1 - LEAST_SURVIVAL))
+
+
+def masses_within(forecast: Distribution, horizon: Array | float) -> tuple[Array, Array]:
+    """(N, STEPS) lives and their probabilities, which add up to P(R < horizon), for integrals."""
+    edges = np.outer(np.broadcast_to(horizon, len(forecast)), np.linspace(0, 1, STEPS + 1) ** 2)
+    cdf = np.column_stack([forecast.cdf_below(edge) for edge in edges.T])
+    return (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(cdf)
 
 
 class SurvivalCurve(Distribution):

@@ -65,15 +65,15 @@ def advise(
     caveats: Array | str = "",
     reasons: Array | str = "",
     replace_within: Array | None = None,
+    by_horizon: dict[str, Array] | None = None,
 ) -> pd.DataFrame:
     """The answer to a Question, with the most urgent unit first and the failed ones last."""
     check_kind(forecast, question)
     table = forecast_table(fleet, rows, forecast, question.level)
     urgency = [table["rul_mean"], table["lower"].fillna(0)]
     if isinstance(forecast, Distribution) and question.horizon is not None:
-        # Mass at the cap means "at least that long", so it is no failure within the horizon.
-        p_failure = forecast.cdf_below(question.horizon)
-        table["p_failure"] = p_failure.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+        chances = {"p_failure": chance_within(forecast, question.horizon)} | (by_horizon or {})
+        table = pd.concat([table, pd.DataFrame(chances)], axis=1)
     if isinstance(forecast, Distribution) and question.risk is not None:
         table["act_within"] = forecast.quantile(question.risk)
         table["act_by"] = table["time"] + _duration(table["act_within"], schema)
@@ -92,6 +92,11 @@ def advise(
     rank = np.argsort(np.lexsort([key.to_numpy()[latest] for key in urgency]))
     order = np.argsort(rank[fleet.unit_of_row[rows]], kind="stable")
     return table.iloc[order].reset_index(drop=True)
+
+
+def chance_within(forecast: Distribution, horizon: float) -> Array:
+    """Mass at the cap means "at least that long", so it is no failure within the horizon."""
+    return forecast.cdf_below(horizon).clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
 
 
 def up_to_date(fleet: Fleet, schema: Schema) -> Fleet:

@@ -15,7 +15,9 @@ FREEDOM, MISFIT = 4.0, 0.1
 DRAWS, LEAST_DRAWS, MOST_CELLS = 4000, 600, 10_000_000
 
 
-def failure_counts(cdf: Array, units: int, failures: Array | int, level: float) -> pd.DataFrame:
+def failure_counts(
+    cdf: Array, units: int, failures: Array | int, level: float, later: Array | None = None
+) -> pd.DataFrame:
     """One row a period, from `cdf` (U, periods): each unit's chance to have failed by its end.
 
     The columns are `expected`, `lower` and `upper`, and the same with `total_` for all periods so
@@ -27,12 +29,17 @@ def failure_counts(cdf: Array, units: int, failures: Array | int, level: float) 
     - The hazards of a period are off by one factor, whose logarithm has the variance
       FREEDOM / failures + MISFIT^2, half of it common to all periods. `failures` may be given for
       each period: those that bear on it.
+
+    `later` (U, periods) is the expected number of further failures by then, of units that are
+    repaired. They are drawn from a Poisson law, for the units that have failed in a draw.
     """
     rng, (n, periods) = np.random.default_rng(0), cdf.shape
     totals = np.empty((int(np.clip(MOST_CELLS / max(n, 1), LEAST_DRAWS, DRAWS)), periods))
     spread = np.sqrt(FREEDOM * np.ones(periods) / np.maximum(failures, 1) + MISFIT**2)
     hazard, knots = cumulative_hazard(cdf), cumulative_hazard(KNOTS)
     steps = np.diff(hazard, prepend=0)
+    mean = cdf if later is None else cdf + later
+    again = np.maximum(np.diff(mean - cdf, prepend=0), 0) / np.maximum(cdf, 1e-12)
     for draw in totals:
         truth = np.append(0, np.cumsum(rng.dirichlet(units * np.diff(KNOTS))))
         error = (rng.standard_normal() + rng.standard_normal(periods)) / np.sqrt(2)
@@ -40,12 +47,15 @@ def failure_counts(cdf: Array, units: int, failures: Array | int, level: float) 
         # The cumulative hazard that each unit can bear.
         strength = np.interp(rng.standard_exponential(n), cumulative_hazard(truth), knots)
         some = np.flatnonzero(strength < factor.max() * hazard[:, -1])
-        draw[:] = (strength[some, None] < np.cumsum(steps[some] * factor, axis=1)).sum(axis=0)
+        failed = strength[some, None] < np.cumsum(steps[some] * factor, axis=1)
+        draw[:] = failed.sum(axis=0)
+        if later is not None:
+            draw += np.cumsum(rng.poisson(factor * (failed * again[some]).sum(axis=0)))
 
     columns = {}
     for prefix, expected, draws in (
-        ("", np.diff(cdf.sum(axis=0), prepend=0), np.diff(totals, prepend=0)),
-        ("total_", cdf.sum(axis=0), totals),
+        ("", np.diff(mean.sum(axis=0), prepend=0), np.diff(totals, prepend=0)),
+        ("total_", mean.sum(axis=0), totals),
     ):
         bounds = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], 0, method="inverted_cdf")
         columns[f"{prefix}expected"] = expected

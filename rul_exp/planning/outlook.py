@@ -11,7 +11,7 @@ from rul_exp._compat.formats import warnings_of_format_1
 from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast
-from rul_exp.planning.advice import Question, advise, check_kind, up_to_date
+from rul_exp.planning.advice import Question, advise, chance_within, check_kind, up_to_date
 from rul_exp.planning.caveats import Caveats
 from rul_exp.planning.reasons import Reasons
 from rul_exp.prediction.costs import Costs, least_cost_time
@@ -32,6 +32,8 @@ class Outlook:
     forecast: Forecast
     reasons: Reasons
     costs: Costs | None
+    #: The features at those rows.
+    inputs: Array | None = None
 
 
 def outlook(predictor: Predictor, fleet: Fleet, question: Question) -> Outlook:
@@ -51,11 +53,36 @@ def outlook(predictor: Predictor, fleet: Fleet, question: Question) -> Outlook:
     if isinstance(forecast, Distribution):
         question = replace(question, costs=question.costs or predictor.costs)
     times = replace_within(predictor, forecast, question.costs) if question.costs else None
-    table = advise(fleet, rows, forecast, novel, question, predictor.schema, marks, texts, times)
+    more = _by_mode_and_repair(predictor, fleet, rows, features[rows], forecast, question.horizon)
+    schema = predictor.schema
+    table = advise(fleet, rows, forecast, novel, question, schema, marks, texts, times, more)
     if question.risk is not None:
         share = _following(predictor).at(question.risk, _lead_time(question.costs))[0]
         table.insert(list(table).index("act_by") + 1, "act_fails_first", share)
-    return Outlook(table, fleet, forecast, reasons, question.costs)
+    return Outlook(table, fleet, forecast, reasons, question.costs, features[rows])
+
+
+def _by_mode_and_repair(
+    predictor: Predictor,
+    fleet: Fleet,
+    rows: Array,
+    inputs: Array,
+    forecast: Forecast,
+    horizon: float | None,
+) -> dict[str, Array]:
+    """The columns that follow `p_failure`. A life that has ended expects no repairs."""
+    columns: dict[str, Array] = {}
+    if horizon is None or not isinstance(forecast, Distribution):
+        return columns
+    if modes := predictor.modes:
+        shares = modes.shares(inputs, fleet.time[rows], forecast, horizon)
+        chances = shares.T * chance_within(forecast, horizon)
+        columns |= {f"p_failure_{name}": p for name, p in zip(modes.names_, chances, strict=True)}
+    if predictor.renewal:
+        expected = predictor.renewal.expected(fleet, rows, forecast, horizon)
+        ended = fleet.failed[fleet.unit_of_row[rows]] & np.isin(rows, fleet.last_rows)
+        columns["expected_failures"] = np.where(ended, np.nan, expected)
+    return columns
 
 
 def lifetime_risk(predictor: Predictor, risk: float, costs: Costs | None) -> str:

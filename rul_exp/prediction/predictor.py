@@ -19,7 +19,9 @@ from rul_exp.features import Features, Novelty
 from rul_exp.forecast import Forecast
 from rul_exp.losses import LifeScale
 from rul_exp.models import Model, Query
+from rul_exp.models.modes import FailureModes
 from rul_exp.models.recipe import Recipe
+from rul_exp.models.repairs import TrendRenewal
 from rul_exp.parts import build
 from rul_exp.prediction.baseline import Baseline
 from rul_exp.prediction.costs import Costs
@@ -39,6 +41,10 @@ class Predictor(ReleasedPredictor):
     costs: Costs | None = None
     #: Those of its run, if it came from `rul_exp.fit` or was loaded from a run.
     metrics: dict[str, float] = field(default_factory=dict)
+    #: With `data.mode`: how the model's chance of failure divides among the modes.
+    modes: FailureModes | None = None
+    #: For machines that are repaired: the lives after the one that the model forecasts.
+    renewal: TrendRenewal | None = None
 
     def __repr__(self) -> str:
         return f"<Predictor: {self.model.name}, {len(self.features.channels_)} channels>"

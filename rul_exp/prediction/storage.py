@@ -20,7 +20,9 @@ from rul_exp.features import Novelty
 from rul_exp.inputs import protect
 from rul_exp.losses import LifeScale
 from rul_exp.models import Context
+from rul_exp.models.modes import FailureModes
 from rul_exp.models.recipe import Recipe
+from rul_exp.models.repairs import TrendRenewal
 from rul_exp.options import flatten
 from rul_exp.parts import Fitted, described, is_plugin
 from rul_exp.prediction.baseline import Baseline
@@ -31,8 +33,9 @@ FORMAT_VERSION = 3
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
 OWN_PACKAGES = (
     *("features", "networks", "losses", "uncertainty", "calibration", "learners"),
-    *("blend", "models.blend", "models.wear"),
+    *("blend", "models.blend", "models.wear", "models.repairs"),
 )
+OPTIONAL_PARTS = {"baseline": Baseline, "modes": FailureModes, "renewal": TrendRenewal}
 
 
 def save_predictor(predictor: Predictor, folder: Path) -> None:
@@ -85,8 +88,10 @@ def load_predictor(folder: Path) -> Predictor:
     life = LifeScale(**description["life"] | {"cap": description["life"]["cap"] or math.inf})
     schema, costs = Schema(**description["schema"]), description.get("costs")
     model = recipe.make_model(Context(recipe.make_features(), schema, life, description["seed"]))
-    baseline = Baseline() if any(key.startswith("baseline/") for key in state) else None
-    predictor = Predictor(recipe, model, Novelty(), baseline, Costs(**costs) if costs else None)
+    predictor = Predictor(recipe, model, Novelty(), None, Costs(**costs) if costs else None)
+    for name, kind in OPTIONAL_PARTS.items():
+        if any(key.startswith(f"{name}/") for key in state):
+            setattr(predictor, name, kind())
     for name, part in _fitted_parts(predictor).items():
         own = [key for key in state if key.startswith(f"{name}/")]
         part.restore({key.partition("/")[2]: state[key] for key in own})
@@ -96,7 +101,7 @@ def load_predictor(folder: Path) -> Predictor:
 def _fitted_parts(predictor: Predictor) -> dict[str, Fitted]:
     context = predictor.model.context
     parts = {name: getattr(context, name) for name in ("features", "trends", "follow_up")}
-    parts |= {name: getattr(predictor, name) for name in ("model", "novelty", "baseline")}
+    parts |= {name: getattr(predictor, name) for name in ("model", "novelty", *OPTIONAL_PARTS)}
     return {name: part for name, part in parts.items() if part is not None}
 
 

@@ -9,6 +9,7 @@ from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.planning.verdicts import interval_verdict, verdict
 from rul_exp.record import Record, relative
+from rul_exp.reporting import repairs
 from rul_exp.reporting.page import number, write_page
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
@@ -35,6 +36,9 @@ def write_report(
 ) -> None:
     tables = {"Metrics": overview(result.metrics, SETS, record.protocol)}
     captions = {}
+    if "repairs/count" in result.metrics:
+        tables["Repairs"] = repairs.repairs_table(result.metrics, record.protocol["time_unit"])
+        captions["Repairs"] = repairs.CAPTION
     if result.channels is not None:
         tables[CHANNELS] = _channels(result.channels)
         captions[CHANNELS] = (
@@ -124,7 +128,8 @@ def overview(
 
 
 def _opening(record: Record, metrics: Metrics) -> list[str]:
-    return list(filter(None, [verdict(metrics), interval_verdict(metrics), lead(record)]))
+    trend = repairs.trend_in_words(metrics, record.protocol["time_unit"])
+    return list(filter(None, [verdict(metrics), interval_verdict(metrics), trend, lead(record)]))
 
 
 def _channels(channels: pd.DataFrame) -> pd.DataFrame:

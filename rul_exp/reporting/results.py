@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from rul_exp.atomic import write_json
+from rul_exp.data.recurrence import Recurrence
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
 from rul_exp.fitting.experiment import Experiment
@@ -15,6 +16,7 @@ from rul_exp.planning.outlook import caveats_of
 from rul_exp.prediction.predictor import Predictor
 from rul_exp.record import Record
 from rul_exp.reporting.csv import write_csv
+from rul_exp.reporting.repairs import mean_cumulative_plot
 from rul_exp.reporting.report import write_report
 from rul_exp.training.session import Curve
 
@@ -96,6 +98,9 @@ def _draw(
     study_plots.training_curves(at("training"), curves)
     if experiment:
         study_plots.health_curves(at("health"), predictor, experiment.dataset.train)
+    if experiment and predictor.renewal:
+        recurrence = Recurrence.of(experiment.dataset.train, experiment.dataset.test)
+        mean_cumulative_plot(at("repairs"), recurrence, unit)
     if result.probes:
         study_plots.ood_densities(at("ood_uncertainty"), result.probes)
         study_plots.ood_embedding(at("ood_tsne"), result.probes)

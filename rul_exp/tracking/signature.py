@@ -8,7 +8,8 @@ from typing import Any
 # MLflow drops every column that a signature does not name. These may say that a unit has failed.
 OPTIONAL = "event failed failure censored broken event_observed status state".split()
 OUTPUTS = {
-    "double": "rul_mean rul_median lower upper p_failure act_within replace_within act_fails_first",
+    "double": "rul_mean rul_median lower upper p_failure act_within replace_within act_fails_first "
+    "expected_failures",
     "boolean": "at_cap unlike_training failed",
     "string": "caveat reasons",
 }

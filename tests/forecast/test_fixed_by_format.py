@@ -11,13 +11,15 @@ from rul_exp.data.demo import Demo
 from rul_exp.features import History, Scaled, Trends, history, trends
 from rul_exp.forecast import curve, families, life_law, mixture
 from rul_exp.losses import weibull
+from rul_exp.models import repairs
 
 LIFE = losses.LifeScale(span=100.0, cap=125.0)
 LOWER = np.array([0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4])
 LEVELS = [*LOWER, 0.5, *(1 - LOWER[::-1])]
 FIXED = [
     (curve, {"BODY_KNOTS": 72, "TAIL_KNOTS": 20, "EVEN_SHARE": 0.05, "TAIL_LENGTH": 1000}),
-    (curve, {"LEAST_SURVIVAL": 1e-7}),
+    (curve, {"LEAST_SURVIVAL": 1e-7, "STEPS": 32}),
+    (repairs, {"STEPS": 600, "LIVES": 12}),
     (life_law, {"AGE_RESOLUTION": 0.002}),
     (mixture, {"BISECTIONS": 10, "REFINEMENTS": 3}),
     (families, {"TINY": 1e-12}),

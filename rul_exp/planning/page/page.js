@@ -21,7 +21,7 @@ const view = { rows: [], limit: ROWS, column: null, sign: 1 };
 
 function choose() {
   const words = find("#search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const searched = ["unit", "reasons", "caveat", "state"];
+  const searched = ["unit", "reasons", "mode", "caveat", "state"];
   const matches = (row) => {
     const text = searched.map((column) => cell(column, row)).join("\n").toLowerCase();
     return words.every((word) => text.includes(word));
@@ -49,12 +49,14 @@ function showRows(limit) {
     else add(name, "span", "", cell("unit", row));
     const due = add(line, "td", "due", state === "failed" ? "failed" : cell("due", row));
     add(due, "small", "", cell("order", row));
-    add(line, "td", "number", cell("risk", row));
+    const risk = add(line, "td", "number", cell("risk", row));
+    if (cell("expected", row)) add(risk, "small", "below", cell("expected", row));
     const life = add(line, "td", "number", cell("life", row));
     if (cell("spread", row)) add(life, "small", "", `(${cell("spread", row)})`);
     add(line, "td", "number last", cell("last", row));
     const why = add(line, "td", "why");
     for (const reason of cell("reasons", row).split(/(?<=\);) /)) if (reason) add(why, "span", "", reason);
+    if (cell("mode", row)) add(why, "div", "", cell("mode", row));
     if (cell("own_caveat", row)) add(why, "div", "caveat", cell("own_caveat", row));
   }
   const matching = view.rows.length < count ? ` that match, among ${whole(count)}` : "";
@@ -133,6 +135,7 @@ function card(row) {
   if (cell("order", row)) add(head, "span", "due", cell("order", row));
   if (cell("risk", row)) add(head, "span", "", `${cell("risk", row)} risk ${data.within}`);
   add(head, "span", "", `${cell("life", row)} ${data.timeUnit} left${spread && ` (${spread})`}`);
+  if (cell("mode", row)) add(head, "span", "", cell("mode", row));
   if (cell("caveat", row)) add(box, "p", "caveat", `Caveat: ${cell("caveat", row)}.`);
   const charts = add(box, "div", "charts"), { reasons } = data.cards[row];
   drawForecasts(charts, data.cards[row]);

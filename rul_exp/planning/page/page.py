@@ -77,6 +77,8 @@ def write_fleet_page(
         listed=listed.assign(main=main).to_dict("records"),
         rule=_rule(schedule, within),
         periods=_periods(schedule),
+        modes=_modes(schedule),
+        repaired=predictor.renewal is not None,
         cautions=_cautions(schedule, common),
         about=_about(schedule, notes),
         version=__version__,
@@ -105,6 +107,8 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
             "due": [when for when, _ in dues],
             "order": [order for _, order in dues],
             "risk": ["" if np.isnan(p) else percentage(p) for p in schedule.risk],
+            "expected": _expected(schedule),
+            "mode": _likeliest_modes(schedule),
             "life": median,
             "spread": spread,
             "last": last,
@@ -116,10 +120,23 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
             "last_key": time if schedule.today is None else -schedule.lag,
         }
     )
-    forecasts = ["due", "order", "risk", "life", "spread", "reasons", "caveat"]
+    forecasts = ["due", "order", "risk", "expected", "mode", "life", "spread", "reasons", "caveat"]
     rows.loc[~schedule.running, forecasts] = ""
     rows.loc[~schedule.running, ["due_key", "risk_key", "life_key"]] = np.nan
     return rows.iloc[schedule.order].reset_index()
+
+
+def _expected(schedule: Schedule) -> list[str] | str:
+    if schedule.predictor.renewal is None or schedule.law is None:
+        return ""
+    return [f"{amount(count)} expected" for count in schedule.expected_by(schedule.horizon)]
+
+
+def _likeliest_modes(schedule: Schedule) -> list[str] | str:
+    if (shares := schedule.mode_shares) is None:
+        return ""
+    likeliest = zip(shares.idxmax(axis=1), shares.max(axis=1), strict=True)
+    return [f"Likeliest mode: {mode} ({min(share, 0.99):.0%})" for mode, share in likeliest]
 
 
 def _due(schedule: Schedule, due: float, last: Any) -> tuple[str, str]:
@@ -178,19 +195,31 @@ def _rule(schedule: Schedule, within: str) -> str:
 def _periods(schedule: Schedule) -> list[dict[str, Any]]:
     if (counts := schedule.periods) is None:
         return []
-    follow_up, today = schedule.predictor.follow_up, schedule.today
-    widest, periods = max(counts["upper"].max(), counts["expected"].max(), 1), []
-    for end, row in zip(counts.index, counts.to_dict("records"), strict=True):
+    follow_up, today, periods = schedule.predictor.follow_up, schedule.today, []
+    for end, row in zip(counts.index, _counts(counts), strict=True):
         name = f"{end - schedule.horizon:,.10g} to {end:,.10g}"
         if today is not None:
             name = f"to {schedule.date(today + schedule.duration(end))}"
-        periods.append(
-            {key: f"{count:,.0f}" for key, count in row.items()}
-            | {"expected": f"{row['expected']:,.{int(row['expected'] < 100)}f}"}
-            | {f"at_{key}": 100 * row[key] / widest for key in ("lower", "expected", "upper")}
-            | {"name": name, "beyond": bool(follow_up and end > (follow_up.length_ or np.inf))}
-        )
+        beyond = bool(follow_up and end > (follow_up.length_ or np.inf))
+        periods.append(row | {"name": name, "beyond": beyond})
     return periods
+
+
+def _modes(schedule: Schedule) -> list[dict[str, Any]]:
+    if (counts := schedule.by_mode) is None:
+        return []
+    return [row | {"name": name} for name, row in zip(counts.index, _counts(counts), strict=True)]
+
+
+def _counts(counts: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each row as text, and where it lies on a common scale."""
+    widest = max(counts["upper"].max(), counts["expected"].max(), 1)
+    return [
+        {key: f"{count:,.0f}" for key, count in row.items()}
+        | {"expected": f"{row['expected']:,.{int(row['expected'] < 100)}f}"}
+        | {f"at_{key}": 100 * row[key] / widest for key in ("lower", "expected", "upper")}
+        for row in counts.to_dict("records")
+    ]
 
 
 def _common_caveats(schedule: Schedule) -> dict[str, int]:

@@ -90,6 +90,39 @@ class Schedule:
     def risk(self) -> Array:
         return self.risk_by(self.horizon) if self.law is not None else self.lag * np.nan
 
+    def expected_by(self, ahead: float) -> Array:
+        """The number of failures by then, with those that follow a repair."""
+        assert self.law is not None
+        fleet, renewal = self.outlook.fleet, self.predictor.renewal
+        if renewal is None:
+            return self.risk_by(ahead)
+        horizon = np.minimum(self.lag + ahead, self.law.cap)
+        return renewal.expected(fleet, fleet.last_rows, self.law, horizon)
+
+    @cached_property
+    def mode_shares(self) -> pd.DataFrame | None:
+        """A column for each mode: its chance, given a failure within the horizon."""
+        fleet, inputs, modes = self.outlook.fleet, self.outlook.inputs, self.predictor.modes
+        if modes is None or inputs is None or self.law is None:
+            return None
+        horizon = np.minimum(self.lag + self.horizon, self.law.cap)
+        shares = modes.shares(inputs, fleet.time[fleet.last_rows], self.law, horizon)
+        return pd.DataFrame(shares, columns=modes.names_)
+
+    @cached_property
+    def by_mode(self) -> pd.DataFrame | None:
+        """`failure_counts` within the horizon. Failures after a repair have the usual modes."""
+        modes = self.predictor.modes
+        if modes is None or self.mode_shares is None or not self.running.any():
+            return None
+        later, rows = np.maximum(self.expected_by(self.horizon) - self.risk, 0), []
+        for name, seen in zip(modes.names_, modes.failures_, strict=True):
+            first = self.risk * self.mode_shares[name].to_numpy()
+            expected = first + later * seen / sum(modes.failures_)
+            cdf = np.maximum(first, -np.expm1(-expected))
+            rows.append(self._counts(cdf[:, None], expected[:, None], np.array([seen])))
+        return pd.concat(rows).set_axis(modes.names_).sort_values("expected", ascending=False)
+
     @cached_property
     def due(self) -> Array:
         """The time to act, by the costs, else by the risk, else by all that the model gives."""
@@ -125,15 +158,21 @@ class Schedule:
             return None
         furthest = min(2 * self.sight, self.predictor.life.cap)
         ends = self.horizon * np.arange(1, np.clip(furthest / self.horizon, 1, PERIODS) // 1 + 1)
-        cdf = np.column_stack([self.risk_by(end)[self.running] for end in ends])
-        baseline, follow_up = self.predictor.baseline, self.predictor.follow_up
-        units = baseline.units_ if baseline else ASSUMED_UNITS
+        cdf = np.column_stack([self.risk_by(end) for end in ends])
+        expected = np.column_stack([self.expected_by(end) for end in ends])
+        follow_up = self.predictor.follow_up
         failures = np.full(len(ends), follow_up.failures_ if follow_up else ASSUMED_UNITS, float)
         if follow_up and follow_up.length_:
             # Only failures that came late in a record can speak of a late period.
             share = 1 - (ends - self.horizon) / follow_up.length_
             failures = np.maximum(failures * share, np.minimum(failures, LEAST_FAILURES))
-        return failure_counts(cdf, units, failures, self.question.level).set_index(ends)
+        return self._counts(cdf, expected, failures).set_index(ends)
+
+    def _counts(self, cdf: Array, expected: Array, failures: Array) -> pd.DataFrame:
+        baseline, running = self.predictor.baseline, self.running
+        units = baseline.units_ if baseline else ASSUMED_UNITS
+        later = (expected - cdf)[running] if self.predictor.renewal else None
+        return failure_counts(cdf[running], units, failures, self.question.level, later)
 
     def date(self, moment: pd.Timestamp) -> str:
         by_day = self.duration(self.horizon) >= pd.Timedelta(days=5)
