@@ -161,6 +161,22 @@ def test_without_a_limit_it_finds_the_channel_and_the_level_of_the_failures():
     assert cover(forecast, np.ceil(LIVES[running]) - 80) >= 0.85
 
 
+def test_the_choice_of_channel_does_not_depend_on_how_far_each_moves():
+    fleet, rng = paths(LIVES, 80), np.random.default_rng(0)
+    drifting = (rng.normal(0, 30, 40) - 20 * fleet.failed)[fleet.unit_of_row] - fleet.time / 50
+    fleet = with_channels(fleet, fleet.values[:, 0], drifting + rng.normal(0, 0.1, len(drifting)))
+    predictor = fitted(fleet)
+    assert predictor.model.fan(fleet, 30).name == "c0"
+    assert predictor.model.figures()["wear/level_spread"] < 0.25
+    assert not predictor.model.warnings(0.9)
+
+
+def test_a_signal_that_has_nothing_to_do_with_failure_is_warned_of():
+    lives = np.random.default_rng(0).geometric(0.03, 60) + 2
+    fleet = paths(np.repeat(LIVES, 2)[:60], lives)
+    assert "says little" in fitted(replace(fleet, failed=lives > 0)).model.warnings(0.9)[0]
+
+
 def test_noisy_channels_are_joined_in_an_index():
     fleet, rng = paths(LIVES, 999, noise=0), np.random.default_rng(0)
     offsets = rng.normal(0, 1, (6, len(fleet)))[:, fleet.unit_of_row]
@@ -198,6 +214,7 @@ def test_what_cannot_be_learnt_is_refused():
         (walks, 100, "shows no trend"),
         (STOPPED, -5, "away from data.limit=-5"),
         (STOPPED, None, "No unit has failed"),
+        (replace(paths(np.repeat(LIVES, 10), 1), end=np.full(400, 9.0)), 10, "shows no trend"),
         (fleet_of(np.arange(20, 40)), None, "other than by counting time"),
     ]:
         with pytest.raises(NothingToLearn, match=message):

@@ -51,7 +51,7 @@ class Calibration(Fitted):
         units: int,
     ) -> None:
         """`seen` is the arguments of `Passage.likelihood`, for rows of this many units."""
-        self.usual_width_ = WIDTH
+        self.default_width_ = WIDTH
         prior = np.array([np.log(WIDTH), 0, np.log(0.15), -1, np.log(2)])
         doubt = np.array([0.3, 0.3, 1, 2, 1])
         # Rows of a unit are far from independent: together they count as three.
@@ -74,7 +74,7 @@ class Calibration(Fitted):
         return passage._replace(scale=passage.scale * self.width_)
 
     def usual(self, passage: Passage) -> Passage:
-        scale = np.hypot(passage.scale * self.usual_width_, self.spread_)
+        scale = np.hypot(passage.scale * self.default_width_, self.spread_)
         return Passage(passage.start, passage.mean + self.bias_, scale)
 
     def share(self, progress: Array) -> Array:

@@ -15,6 +15,8 @@ from rul_exp.models.wear.threshold import Threshold
 from rul_exp.parts import Fitted
 
 CALIBRATION_ROWS = 800
+# The effect of a fact is linear up to this many standard deviations, and constant beyond.
+FARTHEST_FACT = 10.0
 
 
 class Degradation(Fitted):
@@ -60,7 +62,9 @@ class Degradation(Fitted):
             ages = fleet.time[rows[part], None] + np.r_[0, times]
             own = self._own(state, ends)
             # A unit that is already past the limit has no time left, however long it has lasted.
-            own = own._replace(start=np.where(ends > state.level[:, None], own.start, ages[:, :1]))
+            own = own._replace(
+                start=np.where(ends[:, -1:] > state.level[:, None], own.start, ages[:, :1])
+            )
             own = Passage(*(x[..., None] for x in own))
             alive = threshold.weights_ @ own.survival(ages[:, None])
             usual = self._usual(prior, ends).survival(ages)
@@ -101,7 +105,9 @@ class Degradation(Fitted):
             Passage(state.time[:, None], mean, np.sqrt(variance))
         )
         # Each of the ends stands for a band of levels, over which the mean is spread evenly.
-        band = np.minimum(np.gradient(mean, axis=1) ** 2 / 12, 1) * self.calibration.usual_width_**2
+        band = (
+            np.minimum(np.gradient(mean, axis=1) ** 2 / 12, 1) * self.calibration.default_width_**2
+        )
         return self._unseen(Passage(start, mean, np.sqrt(scale**2 + band)))
 
     def _usual(self, prior: State, ends: Array) -> Passage:
@@ -120,9 +126,9 @@ class Degradation(Fitted):
 
     def _sample(self, fleet: Fleet) -> Fleet:
         """At most `max_units`, in which neither failed nor running units are crowded out."""
-        if len(fleet) <= self.max_units:
-            return fleet
         long = fleet.lengths > 1
+        if len(fleet) <= self.max_units or not long.any():
+            return fleet
         few, many = sorted((np.flatnonzero(long & (fleet.failed == k)) for k in (0, 1)), key=len)
         few = evenly(few, self.max_units // 2)
         return fleet.select(np.union1d(few, evenly(many, self.max_units - len(few))))
@@ -179,6 +185,7 @@ class Degradation(Fitted):
         self.facts_ = [name for name, keep in zip(fleet.channels, fixed, strict=True) if keep]
         self.fact_means_ = np.nanmean(low[:, fixed], axis=0)
         self.fact_scales_ = np.nanstd(low[:, fixed], axis=0)
+        self.farthest_ = FARTHEST_FACT
 
     def _facts(self, fleet: Fleet, rows: Array) -> Array:
         """(len(rows), F) standardised, and NaN where not yet recorded."""
@@ -187,4 +194,4 @@ class Degradation(Fitted):
         latest = np.maximum.accumulate(written)[rows]
         known = latest >= fleet.first_rows[fleet.unit_of_row[rows], None]
         facts = (np.take_along_axis(values, latest, 0) - self.fact_means_) / self.fact_scales_
-        return np.where(known, facts, np.nan)
+        return np.where(known, facts.clip(-self.farthest_, self.farthest_), np.nan)

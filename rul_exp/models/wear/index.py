@@ -4,19 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.special import logsumexp
 
 from rul_exp.data import Fleet
 from rul_exp.data.table.wear import WINDOW, initial, parse_limit
 from rul_exp.errors import NothingToLearn
 from rul_exp.models.wear.history import History, Smoother
-from rul_exp.models.wear.threshold import log_exposure, log_posterior
 from rul_exp.parts import Fitted
 
 # A trend is clear at this many standard errors.
 CLEAR = 3
-# The log Bayes factor by which an index must beat the best channel, which is easier to read.
-STRONG_EVIDENCE = 3
+# The score by which an index must beat the best channel, which is easier to read.
+MARGIN = 3
 
 
 class Candidate(NamedTuple):
@@ -31,15 +29,17 @@ class HealthIndex(Fitted):
     """x = sum of w_c (reading_c - start_c) / (end_c - start_c), over the channels that wear.
 
     With a limit, that is the one column. Without, `end` is the median reading at failure, and a
-    channel scores by how well its level tells the failures from the survivals, and by how steadily
-    it moves. The index of all that move weighs them by inverse variance.
+    channel scores -sum of log p over the failures, as in Fisher's method, where p is the share of
+    the fleet's time that was spent at so high a level. The index of all channels that move weighs
+    them by inverse variance.
     """
 
     def __init__(self, blocks: int) -> None:
         self.blocks = blocks
 
     def fit(self, fleet: Fleet, wear: str | None, limit: float | str | None) -> None:
-        self.relative_ = False
+        # It takes this many readings to tell whether the first was a spike.
+        self.relative_, self.settled_ = False, 2 * WINDOW
         if wear is not None and limit is not None:
             end, self.relative_ = parse_limit(limit)
             self.channels_ = [wear]
@@ -61,7 +61,7 @@ class HealthIndex(Fitted):
         best = max(worn, key=lambda name: worn[name].score)
         self._set(list(worn), list(worn.values()))
         index = self._judge(fleet, self(fleet)) if len(worn) > 1 else None
-        if not index or index.score < worn[best].score + STRONG_EVIDENCE:
+        if not index or index.score < worn[best].score + MARGIN:
             self._set([best], [worn[best]])
 
     def __call__(self, fleet: Fleet) -> Array:
@@ -90,8 +90,7 @@ class HealthIndex(Fitted):
         if self.relative_:
             for unit in np.split(readings[:, 0], fleet.first_rows[1:]):
                 if len(read := np.flatnonzero(np.isfinite(unit))):
-                    # Only later readings can show that the first was a spike.
-                    known = np.arange(len(read)) >= 2 * WINDOW - 1
+                    known = np.arange(len(read)) >= self.settled_ - 1
                     unit[read] /= np.where(known, initial(unit[read]), unit[read[0]])
         return readings
 
@@ -132,12 +131,21 @@ class HealthIndex(Fitted):
             return None
         raw = History(history.time, (history.level - start) / (end - start), history.count)
         path = raw.rising()
-        first, last = path.level[:, 0], path.level[:, -1]
         scatter = np.minimum((raw.level - path.level)[raw.real] ** 2, 1).mean()
         # One more failure, 14% off, keeps a single one from looking exact.
-        variance = scatter + (((last[failed] - 1) ** 2).sum() + 0.02) / (failed.sum() + 1)
-        fit = logsumexp(log_posterior(last[failed], log_exposure(first, last)))
-        return Candidate(start, end, variance, float(fit - 3 * np.log(1.05 - abs(tau))))
+        variance = scatter + (((path.level[failed, -1] - 1) ** 2).sum() + 0.02) / (failed.sum() + 1)
+        # With few failures many channels tie. The steadiest, on which units start alike, is taken.
+        unsteady = scatter + path.level[:, 0].var() + 1e-4
+        score = -np.log(time_above(path, failed) + 0.01).sum() - 2 * np.log(unsteady)
+        return Candidate(start, end, variance, float(score))
+
+
+def time_above(paths: History, units: Array) -> Array:
+    """The share of the fleet's time that was spent at or above the last level of these units."""
+    order = np.argsort(-paths.level, axis=None)
+    spent = np.cumsum(np.gradient(paths.time, axis=1).ravel()[order])
+    place = np.searchsorted(-paths.level.ravel()[order], -paths.level[units, -1], "right")
+    return spent[place - 1] / spent[-1]
 
 
 def trend(history: History) -> float:

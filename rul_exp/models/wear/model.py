@@ -1,5 +1,6 @@
 """`model=wear_path`."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
@@ -17,6 +18,8 @@ from rul_exp.models.base import Model
 from rul_exp.models.training import Training
 from rul_exp.models.wear.degradation import Degradation
 from rul_exp.parts import Fitted, NonNegative, Positive
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,10 @@ class WearPath(Model):
                 "The trend or the failures rest on too few units to be found with a fold held out. "
                 "Add units, or use model=wear_path uncertainty=none."
             ) from None
+        if not self.has_limit_:
+            index = self.path.index
+            level = index.as_read(self.path.threshold.median)
+            log.info("Wear is read from %s. Lives end at about %.3g.", index.name, level)
 
     def forecast(self, fleet: Fleet, rows: Array) -> SurvivalCurve:
         times = self.times
@@ -101,6 +108,17 @@ class WearPath(Model):
     @property
     def times(self) -> Array:
         return time_grid(self.longest_)
+
+    def figures(self) -> dict[str, float]:
+        low, high = self.path.threshold.of_new_units(0.05, 0.95)
+        return {"wear/channels": len(self.path.index.channels_), "wear/level_spread": high - low}
+
+    def warnings(self, level: float) -> list[str]:
+        text = (
+            f"Lives end at levels of {self.path.index.name} that differ by more than the wear of a "
+            "whole life, so its path says little. Compare with model=age_only."
+        )
+        return [text] * (self.figures()["wear/level_spread"] > 1)
 
     def caveats(self, fleet: Fleet, rows: Array) -> dict[str, Array]:
         everywhere, threshold = np.ones(len(rows), dtype=bool), self.path.threshold

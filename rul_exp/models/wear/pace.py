@@ -12,6 +12,10 @@ CELLS = 28
 ITERATIONS = 12
 # The wear in one step of a history: three times the noise in a level, within these bounds.
 STEP_BOUNDS = 0.05, 0.25
+# How many standard errors the true wear of a step may lie below, and above, the wear that was read.
+SLACK = 2.0, 1.0
+# The cells start no lower than this, and nor does a new unit.
+LOWEST = -0.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ class Pace(Fitted):
         self.young_ = float(history.time[:, 0].min() + 0.1 * np.median(history.time[:, -1]))
         unworn = np.quantile(first[history.time[:, 0] <= self.young_], 0.9)
         self.unworn_ = float(min(unworn + 3 * white + self.width_, 0.5))
-        fits = []
+        self.slack_, self.lowest_, fits = list(SLACK), LOWEST, []
         # Units that differ when new may follow the curve from there, or just be further along it.
         for self.anchored_ in (False, True):
             fits.append((self._estimate(history, facts, white), self.state()))
@@ -156,7 +160,9 @@ class Pace(Fitted):
         return (history.time[:, 0] <= self.young_) & (history.level[:, 0] <= self.unworn_)
 
     def _origin(self, history: History) -> Array:
-        return self.anchored_ * self._is_new(history) * np.maximum(history.level[:, 0], -0.5)
+        return (
+            self.anchored_ * self._is_new(history) * np.maximum(history.level[:, 0], self.lowest_)
+        )
 
     def _cells(self, origin: Array, low: Array, high: Array) -> Array:
         """(N, J, B) the wear between two levels (N, J) in each cell. The outer ones have no end."""
@@ -174,7 +180,7 @@ class Pace(Fitted):
         total = design.sum(axis=2)
         # The log is expanded about the wear that the curve expects, as far as the noise allows.
         expected = taken * span / total
-        wear = np.clip(expected, moved - 2 * blur, moved + blur)
+        wear = np.clip(expected, moved - self.slack_[0] * blur, moved + self.slack_[1] * blur)
         residual = np.log(expected / wear) + 1 - moved / wear
         residual += np.log1p(self.noise_[0] / np.maximum(wear, self.width_)) / 2
         design *= (real / total)[..., None]
@@ -184,7 +190,7 @@ class Pace(Fitted):
         """Fit the curve, the effects and the variances. Returns the log marginal likelihood."""
         first, last = history.level[:, 0], history.level[:, -1]
         origin = self._origin(history)
-        low = np.clip(np.quantile(first - origin, 0.05), -0.5, 0)
+        low = np.clip(np.quantile(first - origin, 0.05), LOWEST, 0)
         self.birth_ = float(np.quantile(history.time[:, 0], 0.1))
         self.edges_ = low + (1.3 - low) * np.linspace(0, 1, CELLS + 1) ** 1.5
         unit, fleet, prior = _kernels(self.edges_, facts.shape[1], white)

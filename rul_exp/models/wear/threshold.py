@@ -86,7 +86,11 @@ class Threshold(Fitted):
     @property
     def median(self) -> float:
         """The level at which half of the new units have failed."""
-        return float(self.quantiles(np.zeros(1), np.zeros(1), np.array([0.5]))[0, 0])
+        return self.of_new_units(0.5)[0]
+
+    def of_new_units(self, *chances: float) -> list[float]:
+        """The levels by which a new unit of the usual pace has failed with these chances."""
+        return self.quantiles(np.zeros(1), np.zeros(1), np.array(chances))[0].tolist()
 
     def quantiles(self, level: Array, slow: Array, chances: Array) -> Array:
         """(N, Q) levels of failure, for units that have lasted to `level` (N,)."""
