@@ -10,13 +10,15 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.singleton import Singleton
 from omegaconf import OmegaConf
 
-from rul_exp.options import CONFIG_DIR, GROUPS, config_dirs
+from rul_exp.inputs import protect
+from rul_exp.options import CONFIG_DIR, GROUPS, config_dirs, config_files
 
 
 def composed(args: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The config, and the option chosen in each group. `args` may hold `--config-dir=FOLDER`."""
     overrides = [arg for arg in args if not arg.startswith("-")]
     if folders := config_dirs(args):
+        protect(*config_files(folders))
         paths = (QuotedString(f"file://{Path(f).resolve()}", Quote.single) for f in folders)
         overrides.append(f"hydra.searchpath=[{','.join(path.with_quotes() for path in paths)}]")
     with _own_hydra(), initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):

@@ -68,6 +68,12 @@ def names_a_model(args: list[str]) -> bool:
     return bool(naming.intersection(_keys([arg for arg in args if arg != "experiment=null"])))
 
 
+def config_files(folders: Sequence[Path]) -> list[Path]:
+    """All that a command may read from these config folders."""
+    patterns = ["*.yaml", *(f"{group}/**/*.yaml" for group in GROUPS)]
+    return [file for folder in folders for pattern in patterns for file in folder.glob(pattern)]
+
+
 def config_dirs(args: Sequence[str]) -> list[Path]:
     """The user's own config folders that a command names."""
     return [

@@ -21,7 +21,7 @@ from rul_exp import __version__
 from rul_exp.atomic import write_json
 from rul_exp.errors import UsageError
 from rul_exp.inputs import protect, protecting
-from rul_exp.options import FIRST_MODEL
+from rul_exp.options import FIRST_MODEL, config_files
 from rul_exp.record import RECORD, Record
 from rul_exp.runner.arguments import fixed_keys, key_of, separate
 from rul_exp.runner.cluster import SECONDS_TO_STOP, watching_jobs
@@ -168,11 +168,11 @@ class SweepStart(Callback):
     def _check(self, folder: Path, config: Any) -> None:
         """Hydra writes its own files there before the job reads its data."""
         SweepStart.folder = folder
-        sources = [s.path for s in config.hydra.runtime.config_sources if s.schema == "file"]
+        sources = [Path(s.path) for s in config.hydra.runtime.config_sources if s.schema == "file"]
         named = (OmegaConf.select(config, key, throw_on_resolution_failure=False) for key in FILES)
         try:
             with protecting():
-                protect(*(file for source in sources for file in Path(source).glob("*.yaml")))
+                protect(*config_files(sources))
                 protect(*(path for path in named if path and isinstance(path, str)))
                 check_run_folder(folder)
         except UsageError as error:

@@ -132,6 +132,16 @@ def test_training_refuses_before_hydra_writes(files, args):
     assert on_disk() == before
 
 
+def test_a_run_does_not_take_a_config_folder_for_an_earlier_model():
+    Path("mine/model").mkdir(parents=True)
+    Path("mine/model/own.yaml").write_text("# @package _global_\ndefaults: [age_only]\n")
+    before = on_disk()
+    shown = cli("--config-dir=mine", "model=own", "hydra.run.dir=mine", expect=2).stderr
+    with pytest.raises(UsageError, match="overwrite the input"):
+        rul_exp.fit(fleet(), "model=own", config_dir="mine", out="mine")
+    assert "overwrite the input" in shown and on_disk() == before
+
+
 def test_what_is_no_input_may_be_written(files, model):
     with protecting():
         predict.main("run f.csv --out run/forecast.csv".split())
