@@ -1,10 +1,15 @@
-"""Remaining useful life prediction with uncertainty."""
+"""Remaining useful life prediction with uncertainty.
+
+`__all__` is the public interface. A class is imported when it is first asked for, so that
+`import rul_exp` loads neither NumPy nor torch.
+"""
 
 from __future__ import annotations
 
 import json
 import sys
 from contextlib import suppress
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,10 +21,68 @@ from rul_exp.inputs import protecting
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rul_exp.calibration import CalibrationSet, Calibrator
+    from rul_exp.data import Dataset, Fleet, Labels, Source
+    from rul_exp.features import Features
+    from rul_exp.forecast import Distribution, Forecast, QuantileForecast, SurvivalCurve
+    from rul_exp.learners import Cases, Learner, Setting
+    from rul_exp.losses import Loss, Targets
+    from rul_exp.models import Context, Model, Training
+    from rul_exp.networks import Dropout, Estimator, Network
     from rul_exp.prediction.predictor import Predictor
 
 __version__ = "0.3.0"
-__all__ = ["UsageError", "__version__", "evaluate", "fit", "load", "predict", "save", "write_page"]
+__all__ = [
+    # Training and using a model
+    "fit",
+    "predict",
+    "evaluate",
+    "write_page",
+    "save",
+    "load",
+    "Predictor",
+    "UsageError",
+    "__version__",
+    # Models of your own
+    "Model",
+    "Training",
+    "Context",
+    "Learner",
+    "Cases",
+    "Setting",
+    "Network",
+    "Estimator",
+    "Dropout",
+    # Other parts of your own
+    "Loss",
+    "Targets",
+    "Features",
+    "Calibrator",
+    "CalibrationSet",
+    "Source",
+    "Dataset",
+    # Data and forecasts
+    "Fleet",
+    "Labels",
+    "Forecast",
+    "Distribution",
+    "SurvivalCurve",
+    "QuantileForecast",
+]
+# Where the public classes live. Those that need no torch come first.
+_HOMES = "forecast data features calibration learners losses networks models prediction.predictor"
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        homes = (import_module(f"rul_exp.{home}") for home in _HOMES.split())
+        return next(vars(home)[name] for home in homes if name in vars(home))
+    raise AttributeError(f"module 'rul_exp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 sys.meta_path.insert(0, Moved())
 add_old_names(sys.modules[__name__])
@@ -34,13 +97,21 @@ def fit(
     out: str | PathLike[str] | None = None,
     track: bool = False,
 ) -> Predictor:
-    """Train as `rul-exp data=table OVERRIDES` would. The model's `metrics` are those of that run.
+    """Train, calibrate and score a model, as the command `rul-exp data=table OVERRIDES` does.
 
-    `model` is a scikit-learn regressor, a subclass of `nn.Module` or of `Model`, or the name of an
-    option. `config_dir` is a folder of your own options, like `conf`. `data` holds further
-    `data.*` options without the prefix, which may be DataFrames: `register`, `failures`,
-    `test_path`. Nothing is written, unless `out` names a folder for the run or `track` asks for an
-    MLflow run.
+    Args:
+        table: The fleet, in any layout that the command reads.
+        *overrides: Options as on the command line, such as `"data.event=failed"`.
+        model: A scikit-learn regressor; a subclass of `nn.Module`, `Learner` or `Model`; or the
+            name of an option of `conf/model`. Without it, the overrides choose the model.
+        config_dir: A folder of your own options, laid out like `conf`.
+        data: Further `data.*` options, without the prefix. `register`, `failures` and `test_path`
+            may be DataFrames.
+        out: A folder for the run's report, plots and model. Without it, nothing is written.
+        track: Whether to log an MLflow run. Its files go to `out`, or else under `outputs/`.
+
+    Returns:
+        The fitted model. Its `metrics` are those of the run.
     """
     from rul_exp.runner import fitting
 
@@ -59,13 +130,21 @@ def predict(
     costs: dict[str, float] | None = None,
     data: dict[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Each unit's remaining life at its last row, most urgent unit first.
+    """Forecast each unit's remaining life at its last row.
 
-    `table` has the columns that the model was trained on, in any order, and each unit's whole
-    history. `level` is that of `lower` and `upper`. `horizon` adds the probability of failure
-    within that time, and `risk` the latest time to act at that probability of failure.
-    `costs` are `maintenance.*` options, which add the replacement time of least expected cost.
-    `data` are `data.*` options, such as a `register`. Neither has its prefix.
+    Args:
+        model: A model from `fit` or `load`.
+        table: Each unit's whole history, with the columns of the training table in any order.
+        level: The probability of the central interval from `lower` to `upper`.
+        horizon: Adds `p_failure`, the probability of failure within this time.
+        risk: Adds `act_by`, the time at which the probability of failure reaches this value.
+        every_row: Whether to forecast at every row, and not only at each unit's last.
+        costs: `maintenance.*` options, without the prefix. They add `replace_by`, the
+            replacement time of least expected cost.
+        data: `data.*` options for reading the table, without the prefix, such as a `register`.
+
+    Returns:
+        The table that `rul-exp predict` writes, with the most urgent unit first.
     """
     from rul_exp.planning.advice import Question
     from rul_exp.planning.outlook import outlook
@@ -83,9 +162,10 @@ def evaluate(
     out: str | PathLike[str] | None = None,
     track: bool = False,
 ) -> dict[str, float]:
-    """The metrics of `rul-exp evaluate`, for a table whose lives are known or censored.
+    """Score a fitted model on another table, whose units may have failed or still be running.
 
-    `data`, `out` and `track` are as for `fit`.
+    It returns the metrics of `rul-exp evaluate`, by key. The overrides may set `data.*`,
+    `maintenance.*` and `tracking.*`. `data`, `out` and `track` are as for `fit`.
     """
     from rul_exp.runner.scoring import score
 
@@ -95,14 +175,14 @@ def evaluate(
 
 
 def save(model: Predictor, folder: str | PathLike[str]) -> None:
-    """Write a model that `load` and the commands read."""
+    """Write a model for `load` and the commands. The folder must be new, empty or a model's."""
     from rul_exp.prediction.storage import save_alone
 
     save_alone(model, Path(folder).expanduser())
 
 
 def load(run: str | PathLike[str]) -> Predictor:
-    """The Predictor of a run folder, a `model/` folder or an MLflow run id."""
+    """Read the model of a run folder, of a folder that `save` wrote, or of an MLflow run id."""
     from rul_exp.prediction.storage import load_predictor
     from rul_exp.runner.folders import locate
 
@@ -128,7 +208,7 @@ def write_page(
     costs: dict[str, float] | None = None,
     data: dict[str, Any] | None = None,
 ) -> None:
-    """Write the page of `rul-exp predict --page`. The options are those of `Predictor.predict`."""
+    """Write the planner's page, one HTML file, to `path`. The options are those of `predict`."""
     from rul_exp.planning.advice import Question
     from rul_exp.planning.outlook import outlook
     from rul_exp.planning.page.page import write_fleet_page

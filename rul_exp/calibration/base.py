@@ -11,6 +11,8 @@ from rul_exp.parts import Fitted
 
 @dataclass(frozen=True)
 class CalibrationSet:
+    """The `forecast` and the `labels` at rows of units that the network was not trained on."""
+
     forecast: Forecast
     labels: Labels
     #: (variance scale, epochs) -> the forecast for the same rows after fine-tuning the means.
@@ -18,6 +20,8 @@ class CalibrationSet:
 
 
 class Calibrator(Fitted):
+    """Corrects forecasts by their errors on held-out units. This base changes nothing."""
+
     #: The kinds of loss whose forecasts it can calibrate; None for all.
     loss_kinds: ClassVar[tuple[str, ...] | None] = None
     #: Whether it needs several draws for each calibration row.
@@ -31,9 +35,10 @@ class Calibrator(Fitted):
         return type(self) is Calibrator
 
     def fit(self, held_out: CalibrationSet) -> None:
-        pass
+        """Learn the correction, into attributes that end in an underscore."""
 
     def apply(self, forecast: Forecast) -> Forecast:
+        """The corrected forecast for the same rows."""
         return forecast
 
     def figures(self) -> dict[str, float]:

@@ -21,13 +21,16 @@ PER_UNIT = (
 
 @dataclass(frozen=True)
 class Fleet:
-    """U units whose N rows lie unit after unit, each in order of time."""
+    """The histories and outcomes of U units, as arrays.
+
+    Its N rows lie unit after unit, each unit's in order of time. `len(fleet)` is U.
+    """
 
     units: Array  #: (U,) names, as text
     lengths: Array  #: (U,) rows of each unit
     time: Array  #: (N,) age of the unit
     values: Array  #: (N, C) readings, NaN where missing; float32 in a large fleet
-    channels: tuple[str, ...]
+    channels: tuple[str, ...]  #: the names of the C columns of `values`
     end: Array  #: (U,) age at failure, or at the last sight of a unit that has not failed
     failed: Array  #: (U,) false where `end` is a censoring time
     stamps: Array | None = None  #: (N,) time as the user wrote it, where that is not the age
@@ -67,14 +70,17 @@ class Fleet:
 
     @cached_property
     def first_rows(self) -> Array:
+        """(U,) the number of each unit's first row."""
         return np.cumsum(self.lengths) - self.lengths
 
     @cached_property
     def last_rows(self) -> Array:
+        """(U,) the number of each unit's last row."""
         return np.cumsum(self.lengths) - 1
 
     @cached_property
     def unit_of_row(self) -> Array:
+        """(N,) the number of each row's unit."""
         return np.repeat(np.arange(len(self)), self.lengths)
 
     @cached_property
@@ -124,6 +130,7 @@ class Fleet:
         return np.arange(lengths.sum()) + np.repeat(shift, lengths)
 
     def select(self, units: Array) -> "Fleet":
+        """The fleet of the units with these numbers."""
         if np.array_equal(units, np.arange(len(self))):
             return self
         places = dict.fromkeys(PER_ROW, self.rows_of(units)) | dict.fromkeys(PER_UNIT, units)

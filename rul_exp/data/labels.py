@@ -14,7 +14,7 @@ LEAST_WATCHED = 0.1
 
 @dataclass(frozen=True)
 class Labels:
-    """Every array is (N,)."""
+    """What is known of the remaining life at N rows. Every array is (N,)."""
 
     rul: Array  #: min(RUL, cap) where `known`, else a lower bound on it
     known: Array  #: the unit failed, or was seen to live a further `cap`

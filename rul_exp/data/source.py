@@ -36,6 +36,8 @@ class Cutoff:
 
 @dataclass(frozen=True)
 class Dataset:
+    """What a `Source` gives: the fleets `train` and `test`, which hold different units."""
+
     train: Fleet
     test: Fleet
     schema: Schema = field(default_factory=Schema)
@@ -56,6 +58,8 @@ class Dataset:
 
 
 class Source(ABC):
+    """A data set, as an option of the group `data`. A subclass needs `load`."""
+
     @abstractmethod
     def load(self, split_seed: int) -> Dataset:
         """Read the data. A source with no test set of its own draws one with `split_seed`."""

@@ -9,12 +9,14 @@ from rul_exp.parts import Fitted
 
 
 class Features(Fitted, ABC):
+    """Turns a fleet's readings into the inputs of a model, one row of inputs for each row."""
+
     #: The channels that `transform` reads.
     channels_: list[str]
 
     @property
     def signals(self) -> list[str]:
-        """Those that can show a state of health. A row with none of them says nothing new."""
+        """The channels that can show a state of health. A row without them says nothing new."""
         return self.channels_
 
     @abstractmethod

@@ -73,7 +73,11 @@ class IntervalForecast(Forecast):
 
 
 class Distribution(Forecast):
-    """The law of R = clip(X, 0, cap). A subclass describes X; the atoms are handled here."""
+    """A forecast with a whole distribution: that of the remaining life R = clip(X, 0, cap).
+
+    A subclass describes X, by `unclipped_quantile` and `unclipped_cdf`. The point masses at 0 and
+    at the cap are handled here.
+    """
 
     has_density = False
 

@@ -17,14 +17,19 @@ class Setting:
     """What all learners know of the training fleet as a whole."""
 
     times: Array  #: (K,) the grid of every curve
-    law: LifeLaw
-    life: float  #: a typical one
+    law: LifeLaw  #: the distribution of life by age alone
+    life: float  #: the length of a typical life
     #: While fitting, the law without each fold of the units.
     fold_laws: tuple[LifeLaw, ...] = ()
 
 
 class Learner(Fitted, ABC):
-    """Maps a row of features and an age to a survival curve. It is fitted to `Cases`."""
+    """A survival model that maps one row of features and an age to a survival curve.
+
+    A subclass needs `fit` and `hazard`. The pipeline computes the features, samples the training
+    rows and fits a copy for each fold. What it learns goes into attributes that end in an
+    underscore, which are saved.
+    """
 
     #: A blend leaves it out unless the share of the units that failed lies in this range.
     failed_shares: ClassVar[tuple[float, float]] = (0.0, 1.0)
@@ -33,11 +38,11 @@ class Learner(Fitted, ABC):
 
     @abstractmethod
     def fit(self, cases: Cases, setting: Setting, seed: int) -> None:
-        """After `cross_fit`, which may have chosen some of its settings."""
+        """Learn from the cases. The last call follows `cross_fit`, which may choose settings."""
 
     @abstractmethod
     def hazard(self, x: Array, age: Array, setting: Setting) -> Array:
-        """(N, K) the cumulative hazard at `setting.times`."""
+        """(N, K) the *cumulative* hazard, -log S, at `setting.times`, for `x` (N, F)."""
 
     def cross_fit(self, cases: Cases, folds: int, setting: Setting, seed: int) -> list[Self]:
         """For each fold, a copy that is fitted to the other folds."""

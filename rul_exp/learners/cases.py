@@ -13,16 +13,16 @@ FAILED_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Cases:
-    """Every array but `x` (n, F) is (n,)."""
+    """A weighted sample of n training rows, each with its outcome. All but `x` are (n,)."""
 
-    x: Array
-    age: Array
+    x: Array  #: (n, F) the features of `features=trends`
+    age: Array  #: of the unit at that row
     rul: Array  #: the time to failure where `exact`, else a lower bound on it
-    exact: Array
+    exact: Array  #: whether `rul` ends in a failure, and not at the cap or a censoring time
     expected: Array  #: `rul`, or its expectation by age alone where it is a bound
     weight: Array  #: how many rows each stands for, relatively
-    unit: Array
-    fold: Array
+    unit: Array  #: the number of the row's unit
+    fold: Array  #: the fold of that unit
 
     def __len__(self) -> int:
         return len(self.rul)
@@ -32,7 +32,7 @@ class Cases:
 
     @property
     def failures(self) -> int:
-        """Units, not rows: it is their number that limits what can be learned."""
+        """The number of failed units, which limits what can be learned more than that of rows."""
         return len(np.unique(self.unit[self.exact]))
 
 

@@ -34,7 +34,7 @@ class LifeScale:
 
 
 class Targets(NamedTuple):
-    """`Labels` as tensors, each (N,)."""
+    """The `rul`, `known` and `exact` of `Labels` as tensors, each (N,)."""
 
     rul: Tensor
     known: Tensor
@@ -53,12 +53,16 @@ class Targets(NamedTuple):
 
 
 class Loss(nn.Module, ABC):
-    """outputs (N, n_outputs) -> decode -> parameters (N, P) -> objective, or forecast.
+    """What a network's outputs mean, how they are trained, and which forecast they make.
 
+    `decode` turns outputs (N, n_outputs) into parameters (N, P), such as a mean and a standard
+    deviation. `objective` scores those in training, and `forecast` makes a `Forecast` of them.
     Parameters and targets are in the data's unit of time, whatever the network's own scale.
     """
 
+    #: How many outputs the network must give for each row.
     n_outputs: int = 1
+    #: The kind of forecast, which decides the models and calibrators that it combines with.
     kind: ClassVar[Literal["point", "interval", "quantiles", "gaussian", "density", "hazard"]]
     #: Whether the objective has a term for a label that is only a lower bound.
     handles_censoring: ClassVar[bool] = False

@@ -134,6 +134,7 @@ class Model(Fitted, ABC):
 
     @property
     def name(self) -> str:
+        """What messages call it."""
         return type(self).__name__
 
     @property

@@ -15,6 +15,7 @@ from rul_exp.losses import LifeScale
 class Context:
     """Facts of the training fleet that are learnt once, before any model, and are saved once."""
 
+    #: The fitted `features` of the config. Their `transform(fleet)` gives a model's inputs.
     features: Features
     schema: Schema = field(default_factory=Schema)
     life: LifeScale = LifeScale()
@@ -26,6 +27,7 @@ class Context:
 
     @property
     def cap(self) -> float:
+        """`data.cap`, or infinity. Every forecast is built with it."""
         return self.life.cap
 
     @property

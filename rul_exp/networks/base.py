@@ -28,11 +28,13 @@ class Autoencoder(nn.Module, ABC):
 
 
 class Network(nn.Module):
-    """Windows (B, window, n_inputs) -> outputs (B, n_outputs), through a linear layer `head`.
+    """A module from windows (B, window, n_inputs) to outputs (B, n_outputs).
 
-    A subclass is built with `n_inputs`, `n_outputs` and the options of its YAML file.
+    A subclass is built with `n_inputs`, `n_outputs` and the options of its YAML file, and needs
+    `forward` and `head`. The loss decides how many outputs there are and what they mean.
     """
 
+    #: The last layer, which `calibrator=joint` fine-tunes.
     head: nn.Linear
     autoencoder: Autoencoder | None
 
@@ -74,8 +76,9 @@ class Stack(Network, ABC):
 
 
 class Estimator(Network, ABC):
-    """A model that fits itself. It keeps what it learns in buffers, so it saves like a network.
+    """A model that is fitted without gradients, in the place of a network.
 
+    A subclass needs `fit` and `forward`, and stores what it learns with `keep`.
     Its outputs are the loss's parameters, in the data's unit of time, with no `decode`.
     """
 
@@ -86,9 +89,10 @@ class Estimator(Network, ABC):
 
     @abstractmethod
     def fit(self, windows: Array, labels: Labels, loss: Loss, rng: np.random.Generator) -> None:
-        """`windows` is (N, window, n_inputs)."""
+        """Learn from `windows` (N, window, n_inputs) and their labels."""
 
     def keep(self, **arrays: Any) -> None:
+        """Store each array as a buffer of that name, which is saved with the model."""
         for name, array in arrays.items():
             self.register_buffer(name, torch.as_tensor(np.array(array)))
 

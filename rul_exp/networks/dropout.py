@@ -45,7 +45,7 @@ def can_sample(network: nn.Module) -> bool:
 
 
 class Dropout(Stochastic):
-    """Inverted dropout."""
+    """Inverted dropout, which `uncertainty=mc_dropout` can also sample when it forecasts."""
 
     def __init__(self, rate: float) -> None:
         super().__init__()
