@@ -4,11 +4,13 @@ Options are checked against the annotations of the constructor, so a part states
 """
 
 import inspect
+import json
 import os
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Annotated, Any, TypeVar, get_type_hints
 
+import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from rul_exp.errors import UsageError, suggest
@@ -31,6 +33,8 @@ def build(key: str, spec: Spec, base: type[T], **supplied: Any) -> T:
     if not issubclass(cls, base):
         target = spec["_target_"]
         raise UsageError(f"{key}._target_={target} must name a subclass of {base.__name__}.")
+    if lacking := sorted(getattr(cls, "__abstractmethods__", ())):
+        raise UsageError(f"{key}: {cls.__name__} must define {' and '.join(lacking)}.")
     parameters = inspect.signature(cls).parameters
     named = (
         name for name, p in parameters.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
@@ -71,6 +75,12 @@ def class_of(key: str, spec: Spec, default: type) -> Any:
     try:
         found = _local(target) if "<locals>" in module else getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
+        if module == "__main__":
+            raise UsageError(
+                f"{name} was defined in the script or notebook that trained this model. Define or "
+                "import it in yours before rul_exp.load. For the commands and MLflow, move it to a "
+                "module and train again."
+            ) from None
         raise UsageError(
             f"{key}._target_={target} cannot be imported ({error}). "
             "Install its package or put its folder on PYTHONPATH."
@@ -118,7 +128,7 @@ class Fitted:
     """
 
     def state(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        state = {name: self._storable(name) for name in vars(self) if name.endswith("_")}
         for name, part in self.children().items():
             state |= {f"{name}/{key}": value for key, value in part.state().items()}
         return state
@@ -132,3 +142,15 @@ class Fitted:
     def children(self) -> dict[str, "Fitted"]:
         """The parts of this part, which are saved with it."""
         return {}
+
+    def _storable(self, name: str) -> Any:
+        value = getattr(self, name)
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+            return value
+        try:
+            return json.loads(json.dumps(value, default=np.generic.item))
+        except TypeError:
+            raise UsageError(
+                f"{type(self).__name__}.{name} cannot be saved. Keep a NumPy array of numbers or a "
+                "JSON value there. For a scikit-learn regressor, use model=sklearn."
+            ) from None

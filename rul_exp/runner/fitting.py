@@ -28,7 +28,7 @@ from rul_exp.runner.description import describe, fingerprint, new_record
 from rul_exp.runner.isolation import isolated
 from rul_exp.runner.mistakes import explain
 from rul_exp.runner.notes import noting_warnings
-from rul_exp.runner.own_model import preset_of, spec_of
+from rul_exp.runner.own_model import name_of, preset_of, spec_of
 from rul_exp.runner.without_hydra import recorded_run, results_folder
 
 
@@ -53,6 +53,8 @@ def fit(
     config, choices = _compose(args)
     if model is not None:
         config["model"] = spec_of(model, config["model"], args)
+        if not named:
+            choices["model"] = name_of(model)
     plain = {name: value for name, value in data.items() if not isinstance(value, pd.DataFrame)}
     record = new_record(described(config) | {"data": config["data"] | plain}, choices, args)
     record.origin = "fit"

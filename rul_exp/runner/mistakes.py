@@ -25,9 +25,10 @@ def explain(error: Exception, args: list[str]) -> UsageError:
         return UsageError(f"{group}={name} is not an option. {advice}")
     if match := re.search(r"Could not override '([^']+)'", message):
         key = match[1]
+        own = f" For an argument of your own class, write +{key}." * key.startswith("model.")
         return UsageError(
             f"{key} is not an option here. {suggest(key, [*GROUPS, *_keys(args)])}\n"
-            "To see all of them, add --cfg job to the command without it."
+            f"To see all of them, add --cfg job to the command without it.{own}"
         )
     if "Ambiguous value" in message:
         first_line = message.splitlines()[0]

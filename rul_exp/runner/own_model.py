@@ -30,6 +30,13 @@ def preset_of(model: Any) -> str:
     )
 
 
+def name_of(model: Any) -> str:
+    """What its run is called, since the preset's name would be that of another model."""
+    if isinstance(model, str):
+        return model
+    return model.__name__ if inspect.isclass(model) else type(model).__name__
+
+
 def spec_of(model: Any, composed: Spec, typed: list[str]) -> Spec:
     """The `model` section: this model, with those options of `composed` that were `typed`."""
     if isinstance(model, str):

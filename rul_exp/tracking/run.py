@@ -23,7 +23,8 @@ from rul_exp.tracking.signature import columns, signature
 log = logging.getLogger(__name__)
 
 PREDICTION_NEEDS = (
-    "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm threadpoolctl mlflow"
+    "torch numpy pandas scipy pyarrow pydantic safetensors filelock tqdm threadpoolctl mlflow "
+    "scikit-learn skops"
 ).split()
 
 

@@ -13,10 +13,8 @@ from support import QUICK, cli, frame_of, read_json
 from torch import nn
 
 import rul_exp
-from rul_exp import UsageError
+from rul_exp import Learner, Model, SurvivalCurve, UsageError
 from rul_exp.data.demo import Demo
-from rul_exp.forecast import SurvivalCurve
-from rul_exp.models import Model
 
 BRIEF = [*QUICK, "trainer.max_epochs=4", "uncertainty.folds=3"]
 
@@ -46,11 +44,32 @@ class Rows(nn.Sequential):
 class ConstantRate(Model):
     def fit(self, training):
         own = training.own
-        self.rate_ = float(own.failed.sum() / (own.end - own.entry).sum())
+        self.rate_ = np.float32(own.failed.sum() / (own.end - own.entry).sum())
 
     def forecast(self, fleet, rows):
         hazard = np.tile(self.rate_ * self.times, (len(rows), 1))
         return SurvivalCurve(self.times, hazard, self.context.cap)
+
+
+class Forgetful(Learner):
+    rate = 1.0
+
+    def fit(self, cases, setting, seed):
+        self.rate = 1 / cases.rul.mean()
+
+    def hazard(self, x, age, setting):
+        return np.tile(self.rate * setting.times, (len(x), 1))
+
+
+class KeepsAnObject(ConstantRate):
+    def fit(self, training):
+        super().fit(training)
+        self.ridge_ = Ridge()
+
+
+class GivesAnArray(ConstantRate):
+    def forecast(self, fleet, rows):
+        return np.ones(len(rows))
 
 
 @pytest.mark.parametrize(
@@ -89,6 +108,8 @@ def test_a_class_of_a_functions_own_loads_in_that_process(table):
 
 def test_two_methods_make_a_model_and_a_member_of_the_blend(table):
     alone = rul_exp.fit(table, "data.test_fraction=0", model=ConstantRate)
+    alone.save("saved")
+    assert rul_exp.load("saved").model.rate_ == alone.model.rate_
     mean_life = (table.groupby("unit")["cycle"].agg(np.ptp)).mean()
     assert alone.predict(table)["rul_mean"].to_numpy() == pytest.approx(mean_life, rel=1e-3)
 
@@ -118,12 +139,28 @@ def test_a_regressor_from_the_shell_gets_a_run_and_a_page(table, store):
         (nn.Bilinear, "needs a value for model.out_features"),
         (nn.LSTM, "n_inputs, n_outputs"),
         (object(), "not a model"),
+        (Model, "must define fit and forecast"),
+        (Forgetful, "other forecasts once it is saved and loaded"),
+        (KeepsAnObject, "KeepsAnObject.ridge_ cannot be saved"),
+        (GivesAnArray, "must return a Forecast"),
         (make_pipeline(FunctionTransformer(lambda x: x), Ridge()), "RUL_EXP_PLUGINS|cannot be"),
     ],
 )
 def test_what_cannot_be_a_model_is_refused(table, model, message):
     with pytest.raises(UsageError, match=message):
         rul_exp.fit(table, *BRIEF, model=model)
+
+
+def test_a_scripts_class_names_its_run_and_says_how_to_load_it(table, monkeypatch):
+    mine = type("Mine", (ConstantRate,), {"__module__": "__main__"})
+    with monkeypatch.context() as patch:
+        patch.setattr("__main__.Mine", mine, raising=False)
+        rul_exp.fit(table, model=mine, out="run")
+    assert read_json("run/run.json")["name"] == "Mine table seed=0"
+    with pytest.raises(UsageError, match="defined in the script or notebook"):
+        rul_exp.load("run")
+    with pytest.raises(UsageError, match=r"write \+model.hidden"):
+        rul_exp.fit(table, "model.hidden=4", model=Gru)
 
 
 def test_a_regressor_says_that_it_cannot_use_censored_lives(table):
