@@ -55,6 +55,8 @@ def become(argv, cwd, env, streams, timeout):
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
+    if "." in env.get("PYTHONPATH", "").split(os.pathsep):
+        sys.path.insert(0, cwd)
     tempfile.tempdir = None
     sys.argv[:] = argv
     signal.alarm(timeout)

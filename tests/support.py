@@ -46,7 +46,10 @@ def cli(*args, expect=0, fresh=False, **options):
 def read_at_start(env):
     """The variables that Python or a library reads before a fork could set them."""
     prefixes = ("PYTHON", "LANG", "LC_", "TZ", "OMP_", "OPENBLAS_", "MKL_", "MPL", "CUDA_")
-    return {name: value for name, value in env.items() if name.startswith(prefixes)}
+    read = {name: value for name, value in env.items() if name.startswith(prefixes)}
+    # A fork puts the current folder on its path itself.
+    path = [part for part in env.get("PYTHONPATH", "").split(os.pathsep) if part not in ("", ".")]
+    return read | {"PYTHONPATH": path}
 
 
 @cache

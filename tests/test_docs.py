@@ -2,42 +2,100 @@
 
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pandas as pd
-from support import COMMAND, ROOT, TINY_DEMO, read_json
+from support import ROOT, TINY_DEMO, cli, frame_of, read_json
+
+import rul_exp
+from rul_exp.data.demo import Demo
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
-def run_shell_blocks(page):
-    environment = os.environ | {"PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}"}
-    subprocess.run(["bash", "-ec", "".join(blocks(page, "sh"))], env=environment, check=True)
+def follow(page, *quicker):
+    """Write the page's files and run its `sh` blocks. Returns what each `rul-exp` printed.
+
+    `quicker` are added to a command that trains.
+    """
+    text = (ROOT / page).read_text()
+    for name, content in re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)^```", text, re.M | re.S):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(content)
+    printed, env = [], dict(os.environ)
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        program, *args = shlex.split(line, comments=True)
+        if program == "rul-exp":
+            done = cli(*args, *quicker * ("=" in args[0]), env=env)
+            printed.append(done.stdout + done.stderr)
+        elif program == "export":
+            name, value = args[0].split("=")
+            env[name] = os.pathsep.join(filter(None, [value, env.get(name)]))
+        elif program == "python":
+            runpy.run_path(*args)
+        else:
+            subprocess.run(["bash", "-ec", line], check=True)
+    return printed
 
 
 def test_the_own_data_walk_through(store):
-    run_shell_blocks("docs/own-data.md")
+    follow("docs/own-data.md")
     assert len(pd.read_csv("forecast.csv")) == 80
     assert read_json("outputs/mine/run.json")["protocol"]["censored_units"] > 20
     exec(blocks("docs/own-data.md", "python")[0], {})
 
 
-def test_the_extending_example(store):
-    page = (ROOT / "docs/extending.md").read_text()
-    for name, content in re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)^```", page, re.M | re.S):
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(content)
-    run_shell_blocks("docs/extending.md")
+def test_the_extending_examples(store, monkeypatch):
+    follow("docs/extending.md")
     assert read_json("outputs/gru/metrics.json")["test/r2"] > 0.7
+    monkeypatch.syspath_prepend(Path.cwd())
+    from my_models import ConstantRate, Neighbours
+
+    fleet = frame_of(Demo(units=60, sensors=3, regimes=1, life=40).simulate()[0])
+    own, learner = (
+        rul_exp.fit(fleet, model=model).metrics["test/skill"]
+        for model in (ConstantRate, Neighbours)
+    )
+    assert learner < 1 < own
+
+
+def test_the_engineers_tutorial(store):
+    check, training, _ = follow("docs/tutorial-engineer.md", "trainer.max_epochs=2")
+    assert "beats age alone" in training
+    plan = pd.read_csv("plan.csv", parse_dates=["replace_by"])
+    running = plan[~plan["failed"]]
+    assert running["reasons"].iloc[0].startswith("vibration")
+    assert running["p_failure"].iloc[0] > 0.5 > running["p_failure"].iloc[-1]
+    assert "Pump" in check and running["unit"].iloc[0] in Path("plan.html").read_text()
+
+
+def test_the_researchers_tutorial(store, monkeypatch):
+    follow("docs/tutorial-researcher.md")
+    assert len(pd.read_csv("outputs/study/comparison.csv")) == 2
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store.tracking_uri)
+    exec(blocks("docs/tutorial-researcher.md", "python")[-1], found := {})
+    assert found["rmse"].count().to_dict() == {"gru": 2, "mresnet9": 2}
+
+
+def test_the_public_names_load_late_and_are_documented():
+    code = "import sys, rul_exp; sys.exit(bool({'numpy', 'torch', 'hydra'} & set(sys.modules)))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    for name in set(rul_exp.__all__) - {"__version__"}:
+        public = getattr(rul_exp, name)
+        # A dataclass without a docstring gets its signature as one.
+        assert public.__name__ == name and not public.__doc__.startswith(f"{name}(")
+    assert not hasattr(rul_exp, "Blend")
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]+)(?:#([^)]+))?\)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
             if anchor:
