@@ -18,6 +18,7 @@ from rul_exp.evaluation.judged import Judged
 from rul_exp.features import Features, Novelty
 from rul_exp.fitting.assessment import assess, validation
 from rul_exp.fitting.plan import Plan
+from rul_exp.fitting.reloading import check_reloading
 from rul_exp.fitting.soundness import check_data, check_parts
 from rul_exp.losses import LifeScale
 from rul_exp.models import Context, Training
@@ -84,6 +85,7 @@ class Experiment:
             (model.cross_fit if split.out_of_fold else model.fit)(training)
             sample = evenly(rows, MOST_NOVELTY_ROWS)
             novelty.fit(inputs[sample], fleet.unit_of_row[sample])
+        check_reloading(model, plan.recipe, own)
         baseline.fit(own, self.features, dataset.schema, dataset.simulated)
         for warning in model.warnings(0.9):
             log.warning(warning)
