@@ -17,6 +17,7 @@ nav:
       - own-data.md
       - planning.md
       - wear.md
+      - life-data.md
       - tables.md
       - tables-lives.md
       - tables-layouts.md
