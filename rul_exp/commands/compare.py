@@ -37,8 +37,8 @@ def show(runs: Sequence[str | Path], out: Path, metrics: list[str] | None = None
         with locate(run) as folder:
             result = Result.read(folder)
         results[result.record.run_id or str(Path(run).resolve())] = result
-    for kind in ("csv", "md", "html"):
-        check_writable(out / f"comparison.{kind}")
+    for name in ("comparison.csv", "comparison.md", "comparison.html", "backtest.png"):
+        check_writable(out / name)
     comparison = Comparison.of(list(results.values()), metrics)
     print(write_comparison(comparison, out))
     print(f"\nComparison: {relative(out / 'comparison.html')} (also .md and .csv)")

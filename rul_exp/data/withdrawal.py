@@ -92,7 +92,7 @@ def withdrawals(fleet: Fleet) -> list[Withdrawal]:
             worn=float(new + NEARLY * (alarm - new)),
         )
 
-    found = map(finding, tested)
+    found = map(finding, tested.tolist())
     clear = [w for w in found if w.p_value < FALSE_ALARMS and w.strength >= LEAST_STRENGTH]
     return sorted(clear, key=lambda w: -w.strength)
 

@@ -40,6 +40,7 @@ class SurvivalScores:
         forecast: Forecast,
         labels: Labels,
         reference: Reference | None,
+        step: float | None = None,
     ) -> "SurvivalScores | None":
         """None if no row lies before its unit's end, or nothing can be known of those that do."""
         scored = scored_rows(fleet, rows)
@@ -68,7 +69,8 @@ class SurvivalScores:
         risk = p.sum(axis=1) - 1e-9 * forecast.mean[scored] / outcomes.horizons[-1]
         others = {"concordance": concordance(risk, labels.rul[scored], labels.exact[scored], unit)}
         if isinstance(forecast, Distribution):
-            others["log_likelihood"] = log_likelihood(forecast, labels, fleet.step)[scored].mean()
+            by_row = log_likelihood(forecast, labels, step or fleet.step)
+            others["log_likelihood"] = by_row[scored].mean()
         totals = pd.DataFrame(terms).groupby(unit).sum()
         folded = reference is not None and reference.which is not None
         return cls(totals, by_horizon[counts > 0], others, folded)

@@ -10,6 +10,7 @@ from rul_exp.data import Dataset, Fleet
 from rul_exp.data.standstill import before_failures
 from rul_exp.data.table.messages import first_few
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
+from rul_exp.evaluation.backtest import Backtest, at_the_cutoff
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
@@ -46,6 +47,7 @@ class Evaluation:
     #: What a reader of `policies` has to know.
     replay_note: str = ""
     withdrawal: Withdrawal | None = None
+    backtest: Backtest | None = None
 
 
 def evaluate(
@@ -129,7 +131,10 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
 
 
 def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
-    fleet, follow_up = dataset.test, predictor.follow_up
+    fleet, follow_up = (
+        at_the_cutoff(dataset) if dataset.cutoff else dataset.test,
+        predictor.follow_up,
+    )
     reference, features = (
         Reference.saved(follow_up, predictor.baseline) if follow_up else None,
         predictor.features.transform(fleet),
@@ -141,8 +146,14 @@ def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
 
     raw, every_row = judged(np.arange(len(fleet.time)))
     raw, test = judged(fleet.last_rows) if dataset.truncated_test else (raw, every_row)
+    if dataset.cutoff:
+        raw, test = (replace(stage, from_last_rows=True) for stage in (raw, test))
     result = _scored(test, raw, every_row)
-    if dataset.truncated_test:
+    if dataset.cutoff:
+        result.backtest = Backtest.of(dataset.cutoff.time, test, predictor)
+        others = {key: value for key, value in result.metrics.items() if "/failures_" not in key}
+        result.metrics = others | prefixed("test", result.backtest.metrics())
+    elif dataset.truncated_test:
         result.metrics |= prefixed("test_uncapped", replace(test, cap=np.inf).metrics())
         result.metrics |= prefixed("test_all", every_row.metrics())
     if dataset.challenge:
@@ -209,9 +220,12 @@ def _follow(
 def _warn_of_bias(result: Evaluation, in_training: list[Withdrawal]) -> None:
     """Test units may be too few to show a withdrawal that the training units do."""
     test = result.test
-    fleet, cap = test.fleet, test.labels.cap
+    fleet, cap = test.watched[0], test.labels.cap
     if found := in_training or withdrawals(fleet):
         result.withdrawal, replaced = found[0], found[0].replaced(fleet).sum()
+        if result.backtest:
+            # The last readings are unseen, so whatever stops early is taken as replaced.
+            replaced = (~fleet.failed & (fleet.rul < fleet.rul.max() - test.fleet.step)).sum()
         if (share := replaced / max(replaced + fleet.failed.sum(), 1)) > MOST_WITHDRAWN:
             result.metrics["test/withdrawn_share"] = float(share)
             return

@@ -1,6 +1,6 @@
 """A forecast beside what became of its rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,14 +28,26 @@ class Judged:
     reference: Reference | None = field(default=None, kw_only=True)
     #: The cap of the labels, where that is not the forecast's.
     cap: float | None = field(default=None, kw_only=True)
+    #: Whether `rows` are the units' last, and censoring counts from there, as in a backtest.
+    from_last_rows: bool = field(default=False, kw_only=True)
 
     @classmethod
     def at_every_row(cls, fleet: Fleet, forecast: Forecast) -> "Judged":
         return cls(fleet, np.arange(len(fleet.time)), forecast)
 
     @cached_property
+    def watched(self) -> tuple[Fleet, Array]:
+        """The fleet and the rows, without the history from before the units were watched."""
+        fleet, rows = self.fleet, self.rows
+        if not self.from_last_rows:
+            return fleet, rows
+        own = {"time": fleet.time[rows], "values": fleet.values[rows], "stamps": None}
+        return replace(fleet, lengths=np.ones_like(rows), **own), np.arange(len(rows))
+
+    @cached_property
     def labels(self) -> Labels:
-        return Labels.of(self.fleet, self.cap or self.forecast.cap, self.rows)
+        fleet, rows = self.watched
+        return Labels.of(fleet, self.cap or self.forecast.cap, rows)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -43,7 +55,9 @@ class Judged:
 
     @cached_property
     def survival(self) -> SurvivalScores | None:
-        return SurvivalScores.of(self.fleet, self.rows, self.forecast, self.labels, self.reference)
+        return SurvivalScores.of(
+            *self.watched, self.forecast, self.labels, self.reference, self.fleet.step
+        )
 
     def metrics(self, intervals: bool = False) -> Metrics:
         metrics = summarise(self.scores) | (self.survival.metrics() if self.survival else {})
@@ -59,7 +73,7 @@ class Judged:
             return {}
         metrics = {"censored_share": float(1 - known.mean())}
         if isinstance(self.forecast, Distribution):
-            metrics |= coverage(self.forecast, self.labels, scored_rows(self.fleet, self.rows))
+            metrics |= coverage(self.forecast, self.labels, scored_rows(*self.watched))
         return metrics
 
     def table(self) -> pd.DataFrame:

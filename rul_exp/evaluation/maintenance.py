@@ -1,6 +1,7 @@
 """What a forecast is worth: held-out units replayed under replacement policies."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,8 +62,10 @@ class Replay:
         return replace(self, planned=np.array(planned))
 
     def take(self, units: slice) -> "Replay":
-        by_unit = {name: v for name, v in vars(self).items() if isinstance(v, list | Array)}
-        return replace(self, **{name: values[units] for name, values in by_unit.items()})
+        own: list[Any] = [
+            v[units] if isinstance(v, list | Array) else v for v in vars(self).values()
+        ]
+        return Replay(*own)
 
     def at_age(self, ages: Array) -> Array:
         """(K, U) when each unit reaches each age. One that is older is replaced at once."""

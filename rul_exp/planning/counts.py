@@ -6,6 +6,7 @@ from numpy import ndarray as Array
 from scipy.special import expit
 
 from rul_exp.forecast.curve import cumulative_hazard
+from rul_exp.prediction.predictor import Predictor
 
 # The probabilities between which the error of calibration is drawn.
 KNOTS = np.concatenate([[0], expit(np.linspace(-9, 6, 31)), [1]])
@@ -13,10 +14,36 @@ KNOTS = np.concatenate([[0], expit(np.linspace(-9, 6, 31)), [1]])
 # plain rate's, and this standard deviation however many units it saw.
 FREEDOM, MISFIT = 4.0, 0.1
 DRAWS, LEAST_DRAWS, MOST_CELLS = 4000, 600, 10_000_000
+# The most periods counted.
+PERIODS = 6
+# A model of format 1 does not say how many units it learnt from.
+ASSUMED_UNITS = 20
+# What the life law is taken to be worth past the records: a hazard to within a half. A heuristic.
+LEAST_FAILURES = 16
+
+
+def units_behind(predictor: Predictor) -> int:
+    return predictor.baseline.units_ if predictor.baseline else ASSUMED_UNITS
+
+
+def failures_behind(predictor: Predictor, ends: Array) -> Array:
+    """The training failures that bear on each period. Those are of one length, up to `ends`."""
+    follow_up = predictor.follow_up
+    failures = np.full(len(ends), follow_up.failures_ if follow_up else ASSUMED_UNITS, float)
+    if not (follow_up and follow_up.length_):
+        return failures
+    # Only failures that came late in a record can speak of a late period.
+    share = 1 - (ends - ends[0]) / follow_up.length_
+    return np.maximum(failures * share, np.minimum(failures, LEAST_FAILURES))
 
 
 def failure_counts(
-    cdf: Array, units: int, failures: Array | int, level: float, later: Array | None = None
+    cdf: Array,
+    units: int,
+    failures: Array | int,
+    level: float,
+    later: Array | None = None,
+    seen: Array | None = None,
 ) -> pd.DataFrame:
     """One row a period, from `cdf` (U, periods): each unit's chance to have failed by its end.
 
@@ -32,6 +59,7 @@ def failure_counts(
 
     `later` (U, periods) is the expected number of further failures by then, of units that are
     repaired. They are drawn from a Poisson law, for the units that have failed in a draw.
+    `seen` (periods,) is the chance that a failure is recorded, if only those are to be counted.
     """
     rng, (n, periods) = np.random.default_rng(0), cdf.shape
     totals = np.empty((int(np.clip(MOST_CELLS / max(n, 1), LEAST_DRAWS, DRAWS)), periods))
@@ -52,10 +80,14 @@ def failure_counts(
         if later is not None:
             draw += np.cumsum(rng.poisson(factor * (failed * again[some]).sum(axis=0)))
 
+    by_period = np.diff(mean.sum(axis=0), prepend=0)
+    if seen is not None:
+        by_period *= seen
+        totals = rng.binomial(np.diff(totals, prepend=0).astype(int), seen).cumsum(axis=1)
     columns = {}
     for prefix, expected, draws in (
-        ("", np.diff(mean.sum(axis=0), prepend=0), np.diff(totals, prepend=0)),
-        ("total_", mean.sum(axis=0), totals),
+        ("", by_period, np.diff(totals, prepend=0)),
+        ("total_", by_period.cumsum(), totals),
     ):
         bounds = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], 0, method="inverted_cdf")
         columns[f"{prefix}expected"] = expected

@@ -9,6 +9,7 @@ from numpy import ndarray as Array
 
 from rul_exp._compat.formats import warnings_of_format_1
 from rul_exp.data import Fleet
+from rul_exp.data.withdrawal import withdrawal_warning
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.planning.advice import Question, advise, chance_within, check_kind, up_to_date
@@ -112,6 +113,8 @@ def replace_within(predictor: Predictor, forecast: Forecast, costs: Costs) -> Ar
 def warnings(predictor: Predictor, levels: list[float]) -> list[str]:
     """What holds for every answer at these levels."""
     found = [text for level in levels for text in predictor.model.warnings(level)]
+    if predictor.baseline and (withdrawals := predictor.baseline.withdrawals):
+        found.append(f"In the training records: {withdrawal_warning(withdrawals)}")
     return found if predictor.follow_up else found + warnings_of_format_1(predictor.model)
 
 

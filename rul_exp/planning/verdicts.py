@@ -1,5 +1,7 @@
 """What the metrics come to, in a sentence each."""
 
+from rul_exp.words import amount
+
 Metrics = dict[str, float]
 
 # A coverage that may be this far under its level has not been shown to hold.
@@ -52,9 +54,30 @@ def verdict(metrics: Metrics) -> str:
                 "cannot show that the readings help; rul-exp evaluate can."
             )
         if metrics["test/strict_skill_ci_high"] < 1 - LEAST_GAIN:
-            return f"The model beats age alone: on units it had not seen, it has {found}."
+            where = (
+                "what followed" if "test/failures_in_range" in metrics else "units it had not seen"
+            )
+            return f"The model beats age alone: on {where}, it has {found}."
         found = error("test/strict_skill", "the best forecast by age alone")
     return f"The readings add nothing that these test units can show: the model has {found}."
+
+
+def backtest_verdict(metrics: Metrics, after: str, time_unit: str) -> str:
+    """The failures that were forecast, beside those that followed."""
+    expected, seen = metrics["test/failures_predicted"], metrics["test/failures_observed"]
+    found = (
+        f"Backtest: in the {amount(metrics['test/failures_horizon'])} {time_unit} after {after}, "
+        f"{seen:,.0f} of the units then in service failed. The forecast was {amount(expected)}"
+    )
+    gap = f"The two were up to {amount(metrics['test/failures_largest_gap'])} apart"
+    if "test/failures_in_range" not in metrics:
+        return f"{found}. {gap}."
+    low, high = (metrics[f"test/failures_predicted_ci_{side}"] for side in ("low", "high"))
+    found += f" (95% range: {low:,.0f} to {high:,.0f})"
+    if not low <= seen <= high:
+        return f"{found}, which is too {'few' if seen > high else 'many'}."
+    where = "within the range" if metrics["test/failures_in_range"] == 1 else "beyond the range"
+    return f"{found}. {gap} on the way, which is {where}."
 
 
 def interval_verdict(metrics: Metrics) -> str:
@@ -82,7 +105,8 @@ def interval_verdict(metrics: Metrics) -> str:
     found = f"they cover {value:.0%} of the true lives (95% interval: {low:.0%} to {high:.0%})"
     few = metrics.get("test/units", 0) < FEW_UNITS
     if high < 0.9 - SLACK * few:
-        return f"The 90% intervals do not hold: {found}. Retrain with units like these."
+        fix = " Retrain with units like these." * ("test/failures_in_range" not in metrics)
+        return f"The 90% intervals do not hold: {found}.{fix}"
     if few or low < 0.9 - SLACK:
         return f"Too few units to tell whether the 90% intervals hold: {found}."
     return f"The 90% intervals hold: {found}."

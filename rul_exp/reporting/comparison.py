@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.errors import UsageError, suggest
+from rul_exp.evaluation.backtest import Backtest
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.options import GROUPS
 from rul_exp.record import Record
@@ -22,6 +23,11 @@ CENSORED_METRICS = [
     "test/brier",
     "test/log_likelihood",
     "test/concordance",
+]
+BACKTEST_METRICS = [
+    *(f"test/failures_{name}" for name in ("observed", "predicted")),
+    *(f"test/failures_predicted_ci_{side}" for side in ("low", "high")),
+    "test/skill",
 ]
 REPLICATES = ("seed", "data.split_seed", "data.test_fold")
 PAIRED = ("brier", "rmse", "crps")
@@ -97,7 +103,14 @@ class Comparison:
         censored = any(result.record.protocol["censored_units"] for result in results)
         usual = CENSORED_METRICS + METRICS[1:4] if censored else [*METRICS, "test/skill"]
         usual = usual if usual[0] in available else METRICS
+        if all("backtest" in result.details for result in results):
+            usual = BACKTEST_METRICS
         return cls(groups, metrics or [key for key in usual if key in available])
+
+    def backtests(self) -> dict[str, Backtest]:
+        """That of each group's first run, if it is one."""
+        details = {label: results[0].details for label, results in self.groups.items()}
+        return {k: Backtest.from_json(d["backtest"]) for k, d in details.items() if "backtest" in d}
 
     def summary(self) -> pd.DataFrame:
         """Per group, the mean of each metric and its standard deviation over the runs."""

@@ -10,6 +10,7 @@ import pandas as pd
 from rul_exp.atomic import write_text
 from rul_exp.evaluation.metrics import ECE_LEVELS
 from rul_exp.evaluation.scores import LEVELS, percent
+from rul_exp.reporting.backtest_plot import backtests
 from rul_exp.reporting.comparison import PAIRED, Comparison
 from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.page import markdown, number, write_page
@@ -53,10 +54,25 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
     sections = [f"## {heading}\n\n{markdown(table)}" for heading, table in tables.items()]
     write_text(folder / "comparison.md", "\n\n".join([lead, *notes, *sections]) + "\n")
     with tempfile.TemporaryDirectory() as scratch:
-        plots = _draw(comparison, Path(scratch))
+        plots = _draw_backtests(comparison, folder) + _draw(comparison, Path(scratch))
         write_page(folder / "comparison.html", "Comparison", lead, notes, tables, plots, {})
     blocks = [f"{heading}\n{table.to_string(index=False)}" for heading, table in tables.items()]
     return "\n\n".join([f"\n{lead}", *blocks])
+
+
+def _draw_backtests(comparison: Comparison, folder: Path) -> list[Path]:
+    runs, path = comparison.backtests(), folder / "backtest.png"
+    if not runs:
+        return []
+    clocks = {
+        (comparison.groups[label][0].record.protocol["time_unit"], run.dated)
+        for label, run in runs.items()
+    }
+    if len(clocks) > 1:
+        log.warning("These backtests count time in different ways, so they share no plot.")
+        return []
+    backtests(path, runs, clocks.pop()[0])
+    return [path]
 
 
 def _draw(comparison: Comparison, folder: Path) -> list[Path]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
-from rul_exp.planning.verdicts import interval_verdict, verdict
+from rul_exp.planning.verdicts import backtest_verdict, interval_verdict, verdict
 from rul_exp.record import Record, relative
 from rul_exp.reporting import repairs
 from rul_exp.reporting.page import number, write_page
@@ -52,9 +52,12 @@ def write_report(
         tables["Members of the blend, with their out-of-fold Brier scores"] = _grid(
             members, "member"
         )
-    if result.test.survival:
+    within = f"within ({record.protocol['time_unit']})"
+    if result.backtest:
+        counts = result.backtest.periods.rename(index=number)
+        tables[f"Failures after {result.backtest.after}"] = _grid(counts.to_dict("index"), within)
+    elif result.test.survival:
         counts = result.test.survival.by_horizon.iloc[1::3].rename(index=number)
-        within = f"within ({record.protocol['time_unit']})"
         tables["Failures among the test units"] = _grid(counts.to_dict("index"), within)
     for name, bands in result.bands.items():
         tables[f"Test error by {name} RUL"] = _grid(bands, record.protocol["time_unit"])
@@ -128,8 +131,14 @@ def overview(
 
 
 def _opening(record: Record, metrics: Metrics) -> list[str]:
-    trend = repairs.trend_in_words(metrics, record.protocol["time_unit"])
-    return list(filter(None, [verdict(metrics), interval_verdict(metrics), trend, lead(record)]))
+    after, unit = record.protocol.get("test_after"), record.protocol["time_unit"]
+    sentences = [backtest_verdict(metrics, after, unit)] if after else []
+    sentences += [
+        verdict(metrics),
+        interval_verdict(metrics),
+        repairs.trend_in_words(metrics, unit),
+    ]
+    return list(filter(None, [*sentences, lead(record)]))
 
 
 def _channels(channels: pd.DataFrame) -> pd.DataFrame:

@@ -47,6 +47,8 @@ def write_results(
         "brier_units": test.survival and test.fleet.units[test.survival.totals.index].tolist(),
         "channels": None if result.channels is None else result.channels.to_dict("index"),
     }
+    if result.backtest:
+        details["backtest"] = result.backtest.to_json()
     write_json(folder / "details.json", details)
     write_json(folder / "metrics.json", result.metrics)
     plots = _draw(
@@ -71,7 +73,7 @@ def _draw(
     logging_process: LoggingProcess,
 ) -> list[Path]:
     """A plot that does not apply to this run writes no file. The other process draws half."""
-    from rul_exp.reporting import forecast_plots, study_plots
+    from rul_exp.reporting import backtest_plot, forecast_plots, study_plots
 
     unit, paths = predictor.schema.time_unit, []
     handed_over: list[Callable[[], None]] = []
@@ -84,8 +86,11 @@ def _draw(
         handed_over.append(logging_process.start(plot, at(name), frame, unit))
 
     every_row = table if result.every_row is result.test else result.every_row.table()
+    if result.backtest:
+        label = f"from {result.backtest.after}"
+        backtest_plot.backtests(at("backtest"), {label: result.backtest}, unit)
     hand_over(forecast_plots.trajectories, "trajectories", every_row)
-    if result.test.survival:
+    if result.test.survival and not result.backtest:
         hand_over(forecast_plots.failures, "failures", result.test.survival.by_horizon)
     if len(result.test.scores):
         hand_over(forecast_plots.sorted_by_rul, "sorted_by_rul", table)

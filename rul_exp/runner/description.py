@@ -82,7 +82,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
     checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
     rows, tested = "the last row" if dataset.truncated_test else "every row", len(dataset.test)
-    return {
+    protocol = {
         "units": f"{', '.join(units)} and {len(dataset.test)} test units",
         "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
         "cap": plan.cap if math.isfinite(plan.cap) else None,
@@ -95,3 +95,11 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         "data_checksum": hashlib.sha256(checksums.encode()).hexdigest(),
         "test_checksum": (dataset.test if tested else dataset.train).checksum,
     }
+    if dataset.cutoff:
+        protocol |= {
+            "units": f"{', '.join(units)} units, of which {tested} were followed further",
+            "censored_units": int((~dataset.train.failed).sum()),
+            "scored": f"one forecast for each unit in service at {dataset.cutoff.time}",
+            "test_after": dataset.cutoff.time,
+        }
+    return protocol

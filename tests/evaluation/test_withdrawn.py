@@ -1,5 +1,7 @@
 """Scores, verdicts and the replay where worn units are replaced. All fleets are simulated."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,9 @@ def test_the_replay_charges_replacements_but_not_units_that_still_run(run):
     assert metrics["maintenance/run_to_failure/cost_rate"] > 2 * rate
 
 
-def test_the_saved_model_says_so_with_every_forecast(run):
-    forecast = rul_exp.load(run).predict(records(3, 5, stops=(8,)))
-    assert forecast["caveat"].str.contains("withdrawn").all()
+def test_the_saved_model_says_so_with_every_forecast(run, caplog):
+    model, table = rul_exp.load(run), records(3, 5, stops=(8,))
+    assert model.predict(table)["caveat"].str.contains("withdrawn").all()
+    assert "withdrawn when worn" in caplog.text
+    rul_exp.write_page(model, table, "page.html")
+    assert "withdrawn when worn" in Path("page.html").read_text()

@@ -54,9 +54,9 @@ def split_in_time(
     age = test.end - _left(test, moment, scale)
     # The summary of a period is dated at its end, which may be a little later.
     then = np.maximum(age, test.time[test.last_rows])
-    later = whole.select(same)
-    outcomes = {"failed": later.failed, "modes": later.modes, "repairs": later.repairs}
-    test = replace(test, end=np.maximum(age + left[same], then), failed_after=None, **outcomes)
+    later, end = whole.select(same), np.maximum(age + left[same], then)
+    test = replace(test, end=end, failed=later.failed, failed_after=None)
+    test = replace(test, modes=later.modes, repairs=later.repairs)
     if unborn := len(whole) - len(known):
         log.info("Units with no row until after %s, which are not used: %d.", option, unborn)
     if lifetimes:

@@ -12,9 +12,10 @@ from rul_exp import __version__
 from rul_exp.atomic import write_text
 from rul_exp.errors import UsageError
 from rul_exp.planning.advice import Question
+from rul_exp.planning.counts import ASSUMED_UNITS
 from rul_exp.planning.outlook import Outlook, lifetime_risk, warnings
 from rul_exp.planning.page.cards import bands, brief, cards
-from rul_exp.planning.page.schedule import ASSUMED_UNITS, Schedule
+from rul_exp.planning.page.schedule import Schedule
 from rul_exp.planning.verdicts import interval_verdict, verdict
 from rul_exp.prediction.following import USUAL_RISK
 from rul_exp.prediction.predictor import Predictor

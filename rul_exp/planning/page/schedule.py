@@ -9,19 +9,13 @@ from numpy import ndarray as Array
 
 from rul_exp.forecast import Distribution
 from rul_exp.planning.advice import Question
-from rul_exp.planning.counts import failure_counts
+from rul_exp.planning.counts import PERIODS, failure_counts, failures_behind, units_behind
 from rul_exp.planning.outlook import Outlook
 from rul_exp.prediction.following import USUAL_RISK
 from rul_exp.prediction.predictor import Predictor
 from rul_exp.words import amount
 
-# The most periods counted.
-PERIODS = 6
 ROUND_DAYS = np.array([1, 2, 7, 14, 30, 60, 90, 180, 365, 730])
-# A model of format 1 does not say how many units it learnt from.
-ASSUMED_UNITS = 20
-# What the life law is taken to be worth past the records: a hazard to within a half. A heuristic.
-LEAST_FAILURES = 16
 
 
 @dataclass(frozen=True)
@@ -160,17 +154,10 @@ class Schedule:
         ends = self.horizon * np.arange(1, np.clip(furthest / self.horizon, 1, PERIODS) // 1 + 1)
         cdf = np.column_stack([self.risk_by(end) for end in ends])
         expected = np.column_stack([self.expected_by(end) for end in ends])
-        follow_up = self.predictor.follow_up
-        failures = np.full(len(ends), follow_up.failures_ if follow_up else ASSUMED_UNITS, float)
-        if follow_up and follow_up.length_:
-            # Only failures that came late in a record can speak of a late period.
-            share = 1 - (ends - self.horizon) / follow_up.length_
-            failures = np.maximum(failures * share, np.minimum(failures, LEAST_FAILURES))
-        return self._counts(cdf, expected, failures).set_index(ends)
+        return self._counts(cdf, expected, failures_behind(self.predictor, ends)).set_index(ends)
 
     def _counts(self, cdf: Array, expected: Array, failures: Array) -> pd.DataFrame:
-        baseline, running = self.predictor.baseline, self.running
-        units = baseline.units_ if baseline else ASSUMED_UNITS
+        units, running = units_behind(self.predictor), self.running
         later = (expected - cdf)[running] if self.predictor.renewal else None
         return failure_counts(cdf[running], units, failures, self.question.level, later)
 
