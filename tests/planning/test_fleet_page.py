@@ -117,3 +117,18 @@ def test_a_model_without_probabilities_and_a_fleet_without_running_units(page):
     rul_exp.write_page(worn_model(), worn_fleet(2, seed=4), "page.html")
     show(page)
     assert page.inner_text("h1") == "No unit is in service" and column(page, 2) == ["failed"] * 2
+
+
+def test_a_card_draws_the_wear_its_fan_and_the_limit(page):
+    table = cut(worn_fleet(20), 0.4, 0.8)[0].rename(columns={"vibration": HTML})
+    options = {"wear": HTML, "limit": 4, "test_fraction": 0}
+    model = rul_exp.fit(table, "model=wear_path", "data.event=failed", data=options)
+    rul_exp.write_page(model, table, "page.html", horizon=10)
+    show(page)
+    chart = page.locator("#unit-0 figure").first
+    assert chart.locator("b").inner_text() == f"Wear: {HTML}"
+    assert (
+        chart.locator(".range").count() == 2 and chart.locator(".label").text_content() == "limit"
+    )
+    now, ahead, limit = (chart.locator(k).bounding_box() for k in ("circle", ".ahead", ".mark"))
+    assert ahead["x"] == pytest.approx(now["x"], abs=8) and ahead["y"] < limit["y"] < now["y"]

@@ -8,11 +8,18 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.forecast import Distribution
+from rul_exp.models import Model
+from rul_exp.models.blend import Blend
+from rul_exp.models.wear import WearPath
 from rul_exp.planning.page.schedule import Schedule
 from rul_exp.prediction.baseline import columns_by_name
 
 # Points in each kind of curve: smooth at a card's size, and few enough to keep the page small.
 FORECASTS, RISKS, READINGS = 30, 33, 80
+# Each fan is worked out alone, and takes much longer than the other charts.
+MOST_FANS = 100
+# With less weight in a blend, and no limit given, the wear path says little of the forecast.
+LEAST_SHARE = 0.1
 
 
 def cards(schedule: Schedule, units: Array) -> list[dict[str, Any]]:
@@ -20,7 +27,10 @@ def cards(schedule: Schedule, units: Array) -> list[dict[str, Any]]:
         return []
     fleet = schedule.outlook.fleet.select(units)
     parts = _histories(schedule, fleet), _risks(schedule, units), _reasons(schedule, fleet, units)
-    return [{"history": a, "risk": b, "reasons": c} for a, b, c in zip(*parts, strict=True)]
+    return [
+        {"history": history, "risk": risk, "reasons": reasons, "wear": wear}
+        for history, risk, reasons, wear in zip(*parts, _wear(schedule, fleet), strict=True)
+    ]
 
 
 def bands(schedule: Schedule) -> dict[str, Any]:
@@ -77,6 +87,35 @@ def _risks(schedule: Schedule, units: Array) -> list[dict[str, Any] | None]:
         | {"horizon": schedule.lag[u] + schedule.horizon}
         for u, risk in zip(units, risks, strict=True)
     ]
+
+
+def _wear(schedule: Schedule, fleet: Fleet) -> list[dict[str, Any] | None]:
+    """The wear so far, its limit, and its forecast at five levels from the least worn up."""
+    model, level = schedule.predictor.model, schedule.question.level
+    path = next((part for part in model.parts() if isinstance(part, WearPath)), None)
+    found: list[dict[str, Any] | None] = [None] * len(fleet)
+    if path is None or not (path.has_limit_ or _share(model, path) >= LEAST_SHARE):
+        return found
+    levels = 0.5 + level / 2 * np.array([-1, -0.5, 0, 0.5, 1])
+    for place, row in enumerate(fleet.last_rows[:MOST_FANS]):
+        fan = path.fan(fleet, row, levels.tolist(), FORECASTS)
+        if len(read := evenly(np.flatnonzero(~np.isnan(fan.wear)), READINGS)):
+            found[place] = {
+                "name": fan.name,
+                "x": brief(fan.ages[read], 7),
+                "y": brief(fan.wear[read]),
+                "ahead": brief(fan.ages_ahead, 7),
+                "fan": [brief(quantiles, 5) for quantiles in fan.quantiles],
+                "limit": [fan.limit, "limit" if path.has_limit_ else "usual at failure"],
+                "alone": path is model,
+            }
+    return found
+
+
+def _share(model: Model, part: Model) -> float:
+    if not isinstance(model, Blend):
+        return 1.0
+    return sum(model.stack.shares[name] for name, one in model.members.items() if one is part)
 
 
 def _reasons(schedule: Schedule, fleet: Fleet, units: Array) -> list[list[dict[str, Any]]]:

@@ -40,10 +40,11 @@ function plain(value) {
 const percent = (value) => `${Number((100 * value).toPrecision(6))}%`;
 
 // `line` is [x, y] and `band` is [x, low, high]. `across` and `down` are [value, label].
-function chart({ line, band, bandClass, across, down, from, top, xName, dates, spiky, yText = plain }) {
+// `fan` is x and five rising or falling quantiles.
+function chart({ line, band, fan, bandClass, across, down, from, top, xName, dates, spiky, yText = plain }) {
   const svg = shape(null, "svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img" });
-  const xs = extent([...line[0], ...(band?.[0] ?? []), down?.[0]]);
-  const ys = extent([...(spiky ? despiked(line[1]) : line[1]), ...(band?.slice(1).flat() ?? []), across?.[0], from, top]);
+  const xs = extent([...line[0], ...((band ?? fan)?.[0] ?? []), down?.[0]]);
+  const ys = extent([...(spiky ? despiked(line[1]) : line[1]), ...((band ?? fan)?.slice(1).flat() ?? []), across?.[0], from, top]);
   const x = (v) => (LEFT + (v - xs[0]) / (xs[1] - xs[0]) * (WIDTH - LEFT - RIGHT)).toFixed(1);
   const depth = (v) => Math.min(Math.max((ys[1] - v) / (ys[1] - ys[0]), -0.05), 1.03);
   const y = (v) => (TOP + depth(v) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
@@ -65,8 +66,16 @@ function chart({ line, band, bandClass, across, down, from, top, xName, dates, s
     for (const value of ticks(xs, 5)) text(plain(value), x(value), HEIGHT - 18, "middle");
   }
   text(xName, (LEFT + WIDTH - RIGHT) / 2, HEIGHT - 4, "middle");
-  const outline = band ? [...points(band[0], band[1]), ...points(band[0], band[2]).reverse()] : [];
-  if (outline.length) path(bandClass, `M${outline.join("L")}Z`);
+  const area = (kind, at, low, high) => {
+    const outline = [...points(at, low), ...points(at, high).reverse()];
+    if (outline.length) path(kind, `M${outline.join("L")}Z`);
+  };
+  if (band) area(bandClass, ...band);
+  if (fan) {
+    area("range", fan[0], fan[1], fan[5]);
+    area("range", fan[0], fan[2], fan[4]);
+    path("ahead", `M${points(fan[0], fan[3]).join("L")}`);
+  }
   if (down) path("mark", `M${x(down[0])},${TOP}V${HEIGHT - BOTTOM}`);
   if (across) path("mark", `M${LEFT},${y(across[0])}H${WIDTH - RIGHT}`);
   const own = points(...line);

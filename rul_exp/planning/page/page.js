@@ -122,6 +122,11 @@ function drawReason(charts, { name, size, value, x, y }) {
   figure(charts, `${name}: ${size}`, fleet ? "Grey: the training fleet" : "", drawing);
 }
 
+function drawWear(charts, { name, x, y, ahead, fan, limit, alone }) {
+  const drawing = chart({ line: [x, y], fan: [ahead, ...fan], across: limit, spiky: true, xName: `age in ${data.timeUnit}` });
+  figure(charts, `Wear: ${name}`, `${alone ? "Its forecast" : "By its trend alone"}, with the ${data.level} range`, drawing);
+}
+
 function card(row) {
   const found = document.getElementById(`unit-${row}`);
   if (found) return found;
@@ -137,9 +142,11 @@ function card(row) {
   add(head, "span", "", `${cell("life", row)} ${data.timeUnit} left${spread && ` (${spread})`}`);
   if (cell("mode", row)) add(head, "span", "", cell("mode", row));
   if (cell("caveat", row)) add(box, "p", "caveat", `Caveat: ${cell("caveat", row)}.`);
-  const charts = add(box, "div", "charts"), { reasons } = data.cards[row];
+  const charts = add(box, "div", "charts"), { reasons, wear } = data.cards[row];
+  if (wear) drawWear(charts, wear);
   drawForecasts(charts, data.cards[row]);
-  for (const reason of reasons) drawReason(charts, reason);
+  // Five charts fill a printed row.
+  for (const reason of reasons.slice(0, wear ? 2 : 3)) drawReason(charts, reason);
   if (!reasons.length) add(box, "p", "small", "No one reading stands out.");
   return box;
 }
