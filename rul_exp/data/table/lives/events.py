@@ -161,18 +161,20 @@ def marked_endings(timeline: Timeline, state: Array, repairs: bool) -> Endings:
     """One for each run of marked times. A unit that is marked throughout ends at its last row."""
     first = timeline.runs(timeline.stamps)
     state = np.maximum.reduceat(state, first)
-    unit, time = timeline.unit_of_row[first], timeline.stamps[first]
-    opens = np.r_[True, np.diff(unit) != 0]
-    closes, starts = np.r_[opens[1:], True], np.flatnonzero(opens)
-    marked = state >= OTHER_ENDING
+    starts = np.searchsorted(first, timeline.first_rows)
+    lengths, opens = np.diff(np.r_[starts, len(first)]), np.zeros(len(first), dtype=bool)
+    opens[starts] = True
+    closes, marked = np.r_[opens[1:], True], state >= OTHER_ENDING
     fits = marked if repairs else state != NOTHING
-    throughout = (np.logical_and.reduceat(fits, starts) & marked[starts])[unit]
-    state = np.where(throughout, np.maximum.reduceat(state, starts)[unit] * closes, state)
+    throughout = np.repeat(np.logical_and.reduceat(fits, starts) & marked[starts], lengths)
+    at_last_row = np.repeat(np.maximum.reduceat(state, starts), lengths) * closes
+    state = np.where(throughout, at_last_row, state)
     marked = state >= OTHER_ENDING
     begins = np.flatnonzero(marked & (opens | ~np.r_[False, marked[:-1]]))
     stops = np.flatnonzero(marked & (closes | ~np.r_[marked[1:], False]))
-    failures = np.r_[0, np.cumsum(state == FAILURE)]
-    return Endings(unit[begins], time[begins], time[stops], failures[stops + 1] > failures[begins])
+    failed, stamps = np.logical_or.reduceat(state == FAILURE, begins), timeline.stamps
+    unit = timeline.unit_of_row[first[begins]]
+    return Endings(unit, stamps[first[begins]], stamps[first[stops]], failed)
 
 
 def failed_units(cells: Cells, column: str, timeline: Timeline) -> Array:

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:
     n = len(cells.frame)
     unit = names(cells, layout.unit) if layout.unit else None
+    if layout.unit and cells.notes.habits.get("float32"):
+        cells.frame[layout.unit] = unit  # Each name is then held once.
     tags = names(cells, layout.tag) if layout.tag else None
     if unit is None and layout.tag and not layout.restarts:
         if (parts := units_in_tags(cells, layout.tag)) is None:

@@ -67,7 +67,8 @@ class Timeline:
 
     def runs(self, label: Array) -> Array:
         """The first row of each run of a unit's rows with equal `label`."""
-        return np.flatnonzero(np.r_[True, (np.diff(self.unit_of_row) != 0) | (np.diff(label) != 0)])
+        unit = self.unit_of_row
+        return np.flatnonzero(np.r_[True, (unit[1:] != unit[:-1]) | (label[1:] != label[:-1])])
 
     def keep(self, kept: Array) -> "Timeline":
         """Only these rows, and the units that still have one."""
