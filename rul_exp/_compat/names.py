@@ -56,6 +56,8 @@ MOVED = {
     "runner.overrides:sections": "runner.overrides:by_section",
     "training.loop:Learner": "training.loop:TrainingModule",
     "tracking.passwords": "passwords",
+    "data.table.files.text:read_text": "_compat.tables:read_text",
+    "data.table.lives.events:failed_units": "_compat.tables:failed_units",
     "data.table.assemble": "data.table.for_model",
     "data.table.for_model:report_gaps": "data.table.inputs.channels:report_gaps",
     "data.table.cells:plain": "data.table.cells:objects_as_text",

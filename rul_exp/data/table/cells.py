@@ -163,6 +163,10 @@ class Cells:
         similar = [column for column in self.names if key(column) == wanted]
         return similar[0] if len(similar) == 1 else None
 
+    def role(self, name: str | None, usual: list[str]) -> str | None:
+        """The column of that name or, if none is given, the one with the most usual name."""
+        return self.find(name) if name else usual_column(self.names, usual)
+
     def require(self, name: str, role: str) -> str:
         if column := self.find(name):
             return column

@@ -65,13 +65,9 @@ def read_like(
                 raise
             dialect = replace(layout.dialect, sheet=schema.learnt["sheet"])
             cells = read_cells(table, dialect, *known)
-    if (
-        schema.learnt.get("file_is_unit")
-        and layout.unit
-        and not cells.find(layout.unit)
-        and isinstance(table, Path | str)
-    ):
-        cells = cells.with_columns({layout.unit: [stem(Path(table).name)] * len(cells.frame)})
+    if schema.learnt.get("file_is_unit") and layout.unit and not cells.find(layout.unit):
+        if isinstance(table, Path | str):
+            cells = cells.with_columns({layout.unit: [stem(Path(table).name)] * len(cells.frame)})
     if schema.learnt.get("file_is_day") and layout.time and not cells.find(layout.time):
         if day := re.search(DAY_IN_NAME, cells.source):
             cells = cells.with_columns({layout.time: ["-".join(day.groups())] * len(cells.frame)})

@@ -47,12 +47,20 @@ def names(cells: Cells, column: str, quiet: bool = False) -> pd.Categorical:
     for i in sorted(range(len(found)), key=lambda i: (-counts[i], found[i])):
         chosen.setdefault(same(found[i]), found[i])
     merged = [chosen[same(name)] for name in found]
-    recased = [
-        (a, b)
-        for a, b in zip(found, merged, strict=True)
-        if a != b and normalised(a) != normalised(b)
-    ]
-    if recased and not quiet:
+    if not quiet:
+        warn_recased(column, zip(found, merged, strict=True))
+    labels = pd.Series(merged, dtype="str")
+    number, levels = pd.factorize(labels.mask((labels == "") | values.is_error(labels)), sort=True)
+    return pd.Categorical.from_codes(number[codes], levels)
+
+
+def groups(cells: Cells, column: str) -> Array:
+    """(N,) a number for each name, and -1 where there is none."""
+    return names(cells, column, quiet=True).codes.astype(int)
+
+
+def warn_recased(column: str, read_as: Iterable[tuple[str, str]]) -> None:
+    if recased := [(a, b) for a, b in read_as if a != b and normalised(a) != normalised(b)]:
         log.warning(
             "Column '%s': '%s' is read as '%s'. Spellings that differ only in case or a full stop: "
             "%d. If they name different things, set data.keep_case=true.",
@@ -60,9 +68,6 @@ def names(cells: Cells, column: str, quiet: bool = False) -> pd.Categorical:
             *recased[0],
             len(recased),
         )
-    labels = pd.Series(merged, dtype="str")
-    number, levels = pd.factorize(labels.mask((labels == "") | values.is_error(labels)), sort=True)
-    return pd.Categorical.from_codes(number[codes], levels)
 
 
 def match(found: Iterable[str], known: Iterable[str], keep_case: bool) -> Array:

@@ -19,7 +19,6 @@ from rul_exp.data.table.cells import (
     Request,
     key,
     objects_as_text,
-    usual_column,
 )
 from rul_exp.data.table.files.parts import counted_on
 from rul_exp.data.table.files.text import NoHeader
@@ -89,24 +88,23 @@ def read_folder(
         files=pd.Series(files),
         notes=notes,
     )
+
+    def with_column(name: str, of_file: list[str]) -> Cells:
+        column = pd.Categorical(of_file)[file_of_row]
+        return replace(cells.with_columns({name: column}), borrowed={name: FILE_NAMES})
+
     if in_parts:
+        notes.habits["parts"] = []
         if not _has_unit(cells, unit):
-            owners = pd.Categorical(_owners(source, list(tables)))
-            cells = cells.with_columns({unit or "unit": owners[file_of_row]})
-            cells = replace(cells, borrowed={unit or "unit": FILE_NAMES})
+            cells = with_column(unit or "unit", owners := _owners(source, list(tables)))
             notes.habits["parts"] = sorted(kinds - {re.sub(r"\d", "", name) for name in owners})
-        notes.habits.setdefault("parts", [])
         return counted_on(cells, file_of_row, time, unit)
-    if _has_unit(cells, unit):
-        days = [re.search(DAY_IN_NAME, path.as_posix()) for path in tables]
-        if not all(days) or (cells.find(time) if time else usual_column(cells.names, TIME_NAMES)):
-            return cells
-        dates = pd.Categorical(["-".join(day.groups()) for day in days if day])
-        cells = cells.with_columns({time or "date": dates[file_of_row]})
-        return replace(cells, borrowed={time or "date": FILE_NAMES})
-    stems = pd.Categorical([stem(path.name) for path in tables])
-    cells = cells.with_columns({unit or "unit": stems[file_of_row]})
-    return replace(cells, borrowed={unit or "unit": FILE_NAMES})
+    if not _has_unit(cells, unit):
+        return with_column(unit or "unit", [stem(path.name) for path in tables])
+    days = [re.search(DAY_IN_NAME, path.as_posix()) for path in tables]
+    if not all(days) or cells.role(time, TIME_NAMES):
+        return cells
+    return with_column(time or "date", ["-".join(day.groups()) for day in days if day])
 
 
 def stem(name: str) -> str:
@@ -158,7 +156,7 @@ def _no_unit(source: str, path: PurePosixPath, table: Cells, time: str | None) -
         f"{path} is in a subfolder and has no unit column. If each folder is one unit, and its "
         "files are the parts of its record, set data.parts=true"
     )
-    if time or re.search("cycle|hour|day|date|age", key(usual_column(table.names, TIME_NAMES))):
+    if time or re.search("cycle|hour|day|date|age", key(table.role(None, TIME_NAMES))):
         return NeedsOptions(
             f"{source}: {reason}. If each file is a unit, put all in one folder.", parts=True
         )
@@ -174,7 +172,7 @@ def _snapshots(source: str, reason: str) -> NotOneTable:
 
 
 def _has_unit(cells: Cells, unit: str | None) -> bool:
-    return bool(cells.find(unit) if unit else usual_column(cells.names, UNIT_NAMES[:-1]))
+    return bool(cells.role(unit, UNIT_NAMES[:-1]))
 
 
 def _with_partitions(table: Cells, path: PurePosixPath, limit: SizeLimit) -> Cells:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, usual_column
+from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells
 from rul_exp.data.table.names import names
 from rul_exp.data.table.times.parsing import TimeScale, kind_of
 
@@ -15,8 +15,7 @@ log = logging.getLogger(__name__)
 
 def counted_on(cells: Cells, file_of_row: Array, time: str | None, unit: str | None) -> Cells:
     """With a time that goes on from where the unit's file before ended. Dates stay as they are."""
-    column = cells.find(time) if time else usual_column(cells.names, TIME_NAMES)
-    unit = cells.find(unit) if unit else usual_column(cells.names, UNIT_NAMES)
+    column, unit = cells.role(time, TIME_NAMES), cells.role(unit, UNIT_NAMES)
     said = f"{cells.source}: the files of each unit follow in the order of their names"
     if column is None or unit is None or (kind := kind_of(cells, column)) == "dates":
         log.warning("%s.", said)

@@ -13,8 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from rul_exp.data.size import SizeLimit
-from rul_exp.data.table.cells import TIME_NAMES, Cells, Dialect, NoRows, Request, key, usual_column
+from rul_exp.data.table.cells import TIME_NAMES, Cells, NoRows, Request, key, usual_column
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -34,9 +33,6 @@ MARKS = {
 }
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 QUOTED = re.compile(rb'(?<![^,;\t|\n])"(?:[^"]|"")*+"(?![^,;\t|\n])')
-LAYOUT_OPTIONS = (
-    """If the layout is misread, set it, as in 'data.delimiter=";"' or data.header_row=3."""
-)
 
 
 class NoHeader(UsageError):
@@ -52,11 +48,6 @@ class _Guess(NamedTuple):
     rows_fitted: int
     delimiter: str
     header: int
-
-
-def read_text(content: bytes, source: str, dialect: Dialect, time: str | None) -> Cells:
-    limit = SizeLimit(source, dialect.max_megabytes)
-    return read_delimited(content, source, Request(dialect, limit, time))
 
 
 def read_delimited(content: bytes, source: str, request: Request) -> Cells:
@@ -296,7 +287,7 @@ def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -
         raise UsageError(
             f"{source}, row {skip + row.number}: {row.actual_columns} cells under a header of "
             f"{width}. Such rows: {len(ragged)}{' or more' * (len(ragged) >= MOST_RAGGED)}. {fix} "
-            + LAYOUT_OPTIONS
+            """If the layout is misread, set it, as in 'data.delimiter=";"' or data.header_row=3."""
         )
     numbers = np.arange(len(frame) + len(skipped)) + 1
     frame.index = pd.Index(skip + np.delete(numbers, skipped))

@@ -13,7 +13,7 @@ from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number
 from rul_exp.data.table.inputs.leaks import LeakFinder, leak_by_name, marks_failures
 from rul_exp.data.table.messages import first_few, with_progress
-from rul_exp.data.table.names import match, names, normalised, spellings
+from rul_exp.data.table.names import match, names, spellings, warn_recased
 from rul_exp.data.table.times.parsing import holds_dates
 from rul_exp.errors import UsageError
 
@@ -123,19 +123,7 @@ def one_hot(cells: Cells, column: str, name: str, levels: list[str]) -> dict[str
     level = match(found, levels, cells.dialect.keep_case)
     if unseen := [found[i] for i in np.flatnonzero((level < 0) & ~missing)]:
         log.warning("Column '%s' has values the model never saw: %s", column, first_few(unseen))
-    if recased := [
-        i
-        for i in np.flatnonzero(level >= 0)
-        if normalised(found[i]) != normalised(levels[level[i]])
-    ]:
-        log.warning(
-            "Column '%s': '%s' is read as '%s'. Spellings that differ only in case or a full stop: "
-            "%d. If they name different things, set data.keep_case=true.",
-            column,
-            found[recased[0]],
-            levels[level[recased[0]]],
-            len(recased),
-        )
+    warn_recased(column, [(found[i], levels[level[i]]) for i in np.flatnonzero(level >= 0)])
     dtype = np.float32 if cells.notes.habits.get("float32") else float
     return {
         f"{name}={value}": np.where(missing, np.nan, level == i).astype(dtype)[codes]

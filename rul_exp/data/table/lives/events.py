@@ -175,9 +175,3 @@ def marked_endings(timeline: Timeline, state: Array, repairs: bool) -> Endings:
     failed, stamps = np.logical_or.reduceat(state == FAILURE, begins), timeline.stamps
     unit = timeline.unit_of_row[first[begins]]
     return Endings(unit, stamps[first[begins]], stamps[first[stops]], failed)
-
-
-def failed_units(cells: Cells, column: str, timeline: Timeline) -> Array:
-    """(U,) whether the column marks a failure of each unit. `cells` are in the timeline's order."""
-    endings = marked_endings(timeline, states(cells, column, None, "train"), repairs=False)
-    return np.isin(np.arange(len(timeline.units)), endings.unit[endings.failed])

@@ -62,10 +62,9 @@ def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
     row_of_unit[unit[rows]] = rows
     if timeline.machines is not None:
         owner = pd.factorize(timeline.machines)[0]
-        if (row_of_unit[np.unique(owner, return_index=True)[1]] >= 0).sum() == len(
-            rows
-        ) and layout.unit:
-            row_of_unit = row_of_unit[np.unique(owner, return_index=True)[1]][owner]
+        of_machine = row_of_unit[np.unique(owner, return_index=True)[1]]
+        if layout.unit and (of_machine >= 0).sum() == len(rows):
+            row_of_unit = of_machine[owner]
     if (unlisted := row_of_unit < 0).any():
         log.warning(
             "Units that are not in %s, so that its columns are empty for them: %d (%s).",
@@ -128,17 +127,14 @@ def logged_endings(
     if (empty := np.isnan(stamps)).any():
         problem = f"the cell is empty. Entries without a time: {empty.sum()}. Fill them in."
         raise failures.error(int(empty.argmax()), time, problem)
-    if (
-        timeline.scale.dates
-        and layout.time
-        and has_zone(timeline.cells, layout.time) != has_zone(failures, time)
-    ):
+    dated = timeline.scale.dates
+    if dated and layout.time and has_zone(timeline.cells, layout.time) != has_zone(failures, time):
         log.warning(
             "Only one of %s and %s gives a time zone. The other's times are taken as UTC.",
             timeline.cells.source,
             failures.source,
         )
-    if timeline.scale.dates and not clock and has_no_clock(failures, time, stamps):
+    if dated and not clock and has_no_clock(failures, time, stamps):
         days, stamps = stamps, timeline.latest_on(unit, stamps)
         if (stamps != days).any():
             log.warning(

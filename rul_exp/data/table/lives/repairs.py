@@ -62,11 +62,8 @@ def unrepaired(timeline: Timeline, endings: Endings, layout: Layout, purpose: Pu
     units, first = np.unique(endings.unit, return_index=True)
     end = np.full(len(timeline.units), np.nan)
     failed, withdrawn = np.zeros((2, len(end)), dtype=bool)
-    end[units], failed[units], withdrawn[units] = (
-        endings.time[first],
-        endings.failed[first],
-        ~endings.failed[first],
-    )
+    end[units] = endings.time[first]
+    failed[units], withdrawn[units] = endings.failed[first], ~endings.failed[first]
     timeline = replace(timeline, failed=failed, withdrawn=withdrawn)
     later = timeline.stamps > end[timeline.unit_of_row]
     if not later.any():

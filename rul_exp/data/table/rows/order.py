@@ -13,7 +13,7 @@ from rul_exp.data.table.files.folders import stem
 from rul_exp.data.table.files.non_data_rows import TOTAL, TOTALS
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
-from rul_exp.data.table.names import names
+from rul_exp.data.table.names import groups, names
 from rul_exp.data.table.rows import suggestions
 from rul_exp.data.table.rows.tags import units_in_tags
 from rul_exp.data.table.rows.timeline import Timeline
@@ -213,7 +213,7 @@ def _nameless_tags(timeline: Timeline, free: list[str]) -> NeedsOptions | None:
     cells = timeline.cells
     numeric = [n for n in free if kind_of(cells, n) == "numbers" and not is_row_number(n)]
     for tag in [name for name in free if name not in numeric] if len(numeric) == 1 else []:
-        codes = names(cells, tag, quiet=True).codes.astype(int)
+        codes = groups(cells, tag)
         series = timeline.unit_of_row * (codes.max() + 2) + codes
         if (
             0 < codes.max() < len(codes) / 4

@@ -1,6 +1,7 @@
 """Which columns name the unit and the time."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -11,7 +12,7 @@ from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_c
 from rul_exp.data.table.files.folders import FILE_NAMES
 from rul_exp.data.table.layout import LABELS, ROLES, Layout
 from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides, first_few
-from rul_exp.data.table.names import names
+from rul_exp.data.table.names import groups
 from rul_exp.data.table.rows import suggestions
 from rul_exp.data.table.rows.suggestions import in_order, share_unique
 from rul_exp.data.table.rows.tags import units_in_tags
@@ -110,11 +111,9 @@ def _clock(cells: Cells, layout: Layout, time: str) -> str | None:
     for name in usual_columns(cells.names, CLOCK_NAMES):
         kind = kind_of(cells, name)
         if kind == "durations" or (kind == "numbers" and key(name) == "hour"):
-            try:
+            with suppress(UsageError):
                 if np.nanmax(seconds(replace(cells, notes=Notes()), name)) <= 86400:
                     return name
-            except UsageError:
-                continue
     return None
 
 
@@ -130,14 +129,8 @@ def _times(cells: Cells, layout: Layout, columns: list[str], unit: Array) -> lis
             if clock and not layout.clock:
                 needless = (layout.time or key(clock) == "hour") and share_unique(unit, stamps) == 1
                 clock = None if needless or np.nansum(stamps % DAY) else clock
-            found.append(
-                _Time(
-                    column,
-                    clock,
-                    scale.read(trial, column, clock) if clock else stamps,
-                    scale.dates,
-                )
-            )
+            stamps = scale.read(trial, column, clock) if clock else stamps
+            found.append(_Time(column, clock, stamps, scale.dates))
         except UsageError as error:
             errors.append((column, error))
     # A column of dates that needs an option must not lose to a worse one for that reason.
@@ -158,14 +151,8 @@ def _is_sound(unit: Array, time: _Time) -> bool:
 def _choose(cells: Cells, layout: Layout, units: list[str], columns: list[str]) -> Layout:
     """The pair that is unique for each row and in order; among equals, the most usual names."""
     n = len(cells.frame)
-    tags = (
-        names(cells, layout.tag, quiet=True).codes.astype(int) + 1
-        if layout.tag
-        else np.zeros(n, int)
-    )
-    codes: dict[str | None, Array] = {
-        u: names(cells, u, quiet=True).codes.astype(int) for u in units
-    }
+    tags = groups(cells, layout.tag) + 1 if layout.tag else np.zeros(n, int)
+    codes: dict[str | None, Array] = {u: groups(cells, u) for u in units}
     codes = codes or {None: np.zeros(n, int)}
     series = {unit: code * (tags.max() + 1) + tags for unit, code in codes.items()}
     times = _times(cells, layout, columns, next(iter(series.values())))

@@ -1,6 +1,7 @@
 """Telling the layout of a table that cannot be read as it stands, to name the options for it."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from rul_exp.data.table.cells import Cells, is_row_number, key, usual_column, us
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.lives import events
 from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides
-from rul_exp.data.table.names import names
+from rul_exp.data.table.names import groups, names
 from rul_exp.data.table.times.parsing import TimeScale, holds_dates, kind_of
 from rul_exp.errors import UsageError
 
@@ -39,8 +40,7 @@ def share_unique(series: Array, stamps: Array) -> float:
 
 def in_order(series: Array, stamps: Array, restarts: bool = False) -> bool:
     """Whether, in the file's order, each series' times nearly always move one way."""
-    order = np.argsort(series, kind="stable")
-    steps = np.diff(stamps[order])[np.diff(series[order]) == 0]
+    steps = _steps(series, stamps)
     up, down = (steps > 0).sum(), (steps < 0).sum()
     return bool(max(up, down) > (0.75 if restarts else 0.95) * (up + down))
 
@@ -137,7 +137,7 @@ def _holds_lifetimes(cells: Cells, time: str, outcomes: list[str], others: list[
 
 def _could_be_units(cells: Cells, column: str, stamps: Array, outcomes: list[str]) -> bool:
     """Whether its groups are records: in order, with a measurement, and with one outcome each."""
-    codes = names(cells, column, quiet=True).codes.astype(int)
+    codes = groups(cells, column)
     if not 0 < codes.max() < len(codes) / 3 or not in_order(codes, stamps):
         return False
     before_last = pd.Series(codes).duplicated(keep="last").to_numpy()
@@ -153,7 +153,7 @@ def _names_units(
     So a column of numbers must also keep each unit's rows together, or share its times.
     """
     text, n = is_text(cells, column), len(cells.frame)
-    codes = names(cells, column, quiet=True).codes.astype(int)
+    codes = groups(cells, column)
     if codes.max() < 1 or not (text or kind_of(cells, column) == "numbers"):
         return False
     blocks = np.count_nonzero(np.diff(codes)) + 1
@@ -164,7 +164,7 @@ def _names_units(
         return text
     series = codes
     if layout.tag:
-        series = codes + n * names(cells, layout.tag, quiet=True).codes.astype(int)
+        series = codes + n * groups(cells, layout.tag)
     if codes.max() >= n / 3 or share_unique(series, stamps) <= 0.99 or not in_order(series, stamps):
         return False
     return text or together or evenly_spaced(series, stamps)
@@ -191,20 +191,16 @@ def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
             ):
                 return _fix(message, "If each row is one unit's lifetime", time=name)
         return UsageError(message)
-    unit = names(cells, units[0], quiet=True).codes.astype(int)
+    unit = groups(cells, units[0])
     for name in dict.fromkeys(dated + free):
         stamps = stamps_of(cells, name)
-        if (
-            stamps is not None
-            and len(pd.unique(stamps)) > unit.max() + 1
-            or name in dated
-            and stamps is None
-        ):
-            counts = stamps is not None and (
-                kind_of(cells, name) == "durations" or not np.nansum(stamps % 1)
-            )
-            if name in dated or (counts and stamps is not None and _only_rises(unit, stamps)):
-                return _fix(message, f"'{name}' seems to be it", time=name)
+        fits = name in dated
+        if stamps is not None:
+            counts = kind_of(cells, name) == "durations" or not np.nansum(stamps % 1)
+            rises = counts and (_steps(unit, stamps) > 0).all()
+            fits = len(pd.unique(stamps)) > unit.max() + 1 and bool(fits or rises)
+        if fits:
+            return _fix(message, f"'{name}' seems to be it", time=name)
     return _fix(message, "If there is none, and each row is the next cycle", row_is_time=True)
 
 
@@ -212,7 +208,7 @@ def long_form(cells: Cells, unit: Array | None, free: list[str]) -> NeedsOptions
     """By the usual names. The tag must change within a unit, or it is just a fact about it."""
     value = usual_column(free, VALUE_NAMES)
     for tag in usual_columns([name for name in free if name != value], TAG_NAMES) if value else []:
-        codes = names(cells, tag, quiet=True).codes.astype(int)
+        codes = groups(cells, tag)
         if 0 < codes.max() < len(codes) / 2 and kind_of(cells, tag) == "dates":
             if unit is None or len(pd.unique(unit * len(codes) + codes)) > 1.5 * (unit.max() + 1):
                 return tag_and_value(cells, tag, str(value))
@@ -229,21 +225,18 @@ def tag_and_value(cells: Cells, tag: str, value: str) -> NeedsOptions:
     )
 
 
-def _only_rises(unit: Array, stamps: Array) -> bool:
-    order = np.argsort(unit, kind="stable")
-    return bool((np.diff(stamps[order])[np.diff(unit[order]) == 0] > 0).all())
+def _steps(series: Array, stamps: Array) -> Array:
+    """From each time to the next of its series, in the file's order."""
+    order = np.argsort(series, kind="stable")
+    return np.diff(stamps[order])[np.diff(series[order]) == 0]
 
 
 def stamps_of(cells: Cells, column: str) -> Array | None:
     trial = replace(cells, notes=Notes())
-    try:
-        return (
-            TimeScale.of(trial, column, None).read(trial, column)
-            if looks_like_time(cells, column)
-            else None
-        )
-    except UsageError:
-        return None
+    with suppress(UsageError):
+        if looks_like_time(cells, column):
+            return TimeScale.of(trial, column, None).read(trial, column)
+    return None
 
 
 def _fix(message: str, reason: str, **options: object) -> NeedsOptions:

@@ -47,11 +47,8 @@ def each_tag(timeline: Timeline, value: str) -> Iterator[tuple[str, Array, Cells
     for name, stop, count in zip(timeline.tag_names, np.cumsum(counts), counts, strict=True):
         if count:
             part = cells.take(slice(stop - count, stop))
-            yield (
-                name,
-                order[stop - count : stop],
-                replace(part, frame=part.frame.set_axis([name], axis=1)),
-            )
+            part = replace(part, frame=part.frame.set_axis([name], axis=1))
+            yield name, order[stop - count : stop], part
 
 
 def tag_period(timeline: Timeline) -> float | None:
