@@ -58,7 +58,8 @@ class SizeLimit:
 
         about = parquet.read_metadata(stream)
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        texts, packed = [], []
+        texts: list[str] = []
+        packed: list[str] = []
         for i in range(about.num_columns):
             column, chunks = about.schema.column(i), [group.column(i) for group in groups]
             n = sum(chunk.num_values for chunk in chunks)

@@ -104,9 +104,7 @@ class Snapshots:
                 found[Path(place)] = files
         if len(found) > 1 and (loose := found.pop(folder, None)):
             log.warning(
-                "Files in no unit's folder, which are not read: %d, such as %s.",
-                len(loose),
-                loose[0],
+                f"Files in no unit's folder, which are not read: {len(loose)}, such as {loose[0]}."
             )
         if not found:
             raise UsageError(
@@ -196,10 +194,8 @@ class Snapshots:
             )
         if problems:
             log.warning(
-                "Snapshots that cannot be read whole, and count as missing readings: %d, such as "
-                "%s.",
-                len(problems),
-                problems[0],
+                "Snapshots that cannot be read whole, and count as missing readings: "
+                f"{len(problems)}, such as {problems[0]}."
             )
         return rows
 

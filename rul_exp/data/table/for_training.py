@@ -78,9 +78,8 @@ class TrainingReader(Reader):
             self.scale = TimeScale.of(cells, layout.time, layout.time_unit)
             if self.scale.unit == "time units" and re.search("date|stamp", key(layout.time)):
                 log.warning(
-                    "'%s' holds plain numbers, so lives are counted in their differences. If they "
-                    "are dates, write them as 2024-12-31.",
-                    layout.time,
+                    f"'{layout.time}' holds plain numbers, so lives are counted in their "
+                    "differences. If they are dates, write them as 2024-12-31."
                 )
         self.scale = self.scale or TimeScale(False, "cycles")
         return layout, self.scale
@@ -172,9 +171,8 @@ class TrainingReader(Reader):
         if np.median(np.abs(starts)) <= np.median(ends - starts):
             return True
         log.warning(
-            "Units start far from 0 in '%s', so it is read as a calendar and age counts "
-            "from each unit's first row. If it is the age, set data.time_is_age=true.",
-            layout.time,
+            f"Units start far from 0 in '{layout.time}', so it is read as a calendar and age "
+            "counts from each unit's first row. If it is the age, set data.time_is_age=true."
         )
         return False
 

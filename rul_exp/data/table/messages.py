@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -87,6 +87,12 @@ def with_progress(items: Sequence[T], source: str, noun: str) -> Iterator[T]:
             log.info("%s: %d of %d %s.", source, done, len(items), noun)
             last = time.monotonic()
         yield item
+
+
+def warn_of(names: Collection[object], what: str, advice: str = "") -> None:
+    """If there are any: what they are, how many, and the first few."""
+    if len(names):
+        log.warning(f"{what}: {len(names)} ({first_few(names)}). {advice}".strip())
 
 
 def first_few(names: Iterable[object], most: int = 5) -> str:

@@ -1,6 +1,5 @@
 """A user's table as a source of training and test units."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,12 +18,10 @@ from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.for_model import read_like
 from rul_exp.data.table.for_training import Reading, TrainingReader
 from rul_exp.data.table.layout import Layout, Tabular
-from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.messages import first_few, warn_of
 from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 from rul_exp.parts import Whole, build
-
-log = logging.getLogger(__name__)
 
 # One to test on, and three to learn how machines differ.
 LEAST_MACHINES = 4
@@ -131,10 +128,5 @@ def _check_disjoint(train: Fleet, test: Fleet) -> None:
             f"Units that are in both data.path and data.test_path: {same.sum()} "
             f"({first_few(common[same])}). Remove them from one."
         )
-    if len(common):
-        log.warning(
-            "Names that are in both data.path and data.test_path: %d (%s). If they are the same "
-            "machines, the test figures are too good.",
-            len(common),
-            first_few(common),
-        )
+    advice = "If they are the same machines, the test figures are too good."
+    warn_of(common, "Names that are in both data.path and data.test_path", advice)

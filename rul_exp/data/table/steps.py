@@ -19,7 +19,7 @@ from rul_exp.data.table.lives import life_data, modes, outcomes
 from rul_exp.data.table.lives.labelling import joined, labelled, open_log
 from rul_exp.data.table.lives.running import while_running
 from rul_exp.data.table.lives.wear import with_wear
-from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.messages import warn_of
 from rul_exp.data.table.rows import charts
 from rul_exp.data.table.rows.order import in_order
 from rul_exp.data.table.rows.reshape import reshaped, summary_name
@@ -124,13 +124,8 @@ def _in_service_or_failed(timeline: Timeline) -> Timeline:
             f"{timeline.cells.source}: every life in it was ended by a replacement. Add later "
             "readings."
         )
-    if timeline.withdrawn.any():
-        ended = timeline.units[timeline.withdrawn]
-        log.warning(
-            "Lives that ended in another way than this failure, and are left out: %d (%s).",
-            len(ended),
-            first_few(ended),
-        )
+    ended = timeline.units[timeline.withdrawn]
+    warn_of(ended, "Lives that ended in another way than this failure, and are left out")
     return timeline.keep(~timeline.withdrawn[timeline.unit_of_row])
 
 

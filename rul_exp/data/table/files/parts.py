@@ -40,10 +40,8 @@ def counted_on(cells: Cells, file_of_row: Array, time: str | None, unit: str | N
         stamps[rows] += offsets.get(owner, 0)
         before[owner] = times
     log.warning(
-        "%s. Files in which '%s' starts again, and counts on from the file before: %d.",
-        said,
-        column,
-        restarts,
+        f"{said}. Files in which '{column}' starts again, and counts on from the file before: "
+        f"{restarts}."
     )
     counted = pd.to_timedelta(stamps, unit="s") if kind == "durations" else stamps
     return cells.with_columns({column: counted})

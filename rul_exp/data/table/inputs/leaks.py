@@ -73,9 +73,8 @@ class LeakFinder:
             if min(abs(at_start), abs(at_start + slope)) < 0.05 * abs(slope):
                 return "it gives the fraction of life used"
             log.warning(
-                "'%s' follows the fraction of life used almost exactly. If it was worked out from "
-                "the life and not measured, name it in data.exclude.",
-                channel,
+                f"'{channel}' follows the fraction of life used almost exactly. If it was worked "
+                "out from the life and not measured, name it in data.exclude."
             )
         return None
 

@@ -249,10 +249,10 @@ def crowded_readings(fleet: Fleet) -> None:
     error = max(excess.std(ddof=1) / np.sqrt(len(rows)), 1e-12)
     if stdtr(len(rows) - 1, -excess.mean() / error) < 0.01:
         log.warning(
-            "Readings come much closer together before failures: the last 10%% of the failed "
-            "units' time in service has %.0f%% of their rows. Training weighs each row by the "
-            "time that it stands for. The scores count rows alike, so they stress the end of life.",
-            100 * late.sum() / rows.sum(),
+            "Readings come much closer together before failures: the last 10% of the failed "
+            f"units' time in service has {100 * late.sum() / rows.sum():.0f}% of their rows. "
+            "Training weighs each row by the time that it stands for. The scores count rows "
+            "alike, so they stress the end of life."
         )
 
 
@@ -284,7 +284,6 @@ def equal_lives(fleet: Fleet, layout: Layout) -> None:
         last = fleet.stamps[fleet.last_rows]
         if (together := int((last == last.max()).sum())) >= max(len(last) / 5, 3):
             log.warning(
-                "%d units have a row at the table's last time, and may still be running. %s",
-                together,
-                fix,
+                f"{together} units have a row at the table's last time, and may still be running. "
+                f"{fix}"
             )

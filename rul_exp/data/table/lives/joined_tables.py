@@ -23,7 +23,7 @@ from rul_exp.data.table.files.opening import read_cells
 from rul_exp.data.table.layout import Layout, Purpose, Tabular
 from rul_exp.data.table.lives import events, modes
 from rul_exp.data.table.lives.events import Endings
-from rul_exp.data.table.messages import as_overrides, first_few
+from rul_exp.data.table.messages import as_overrides, first_few, warn_of
 from rul_exp.data.table.names import match, names
 from rul_exp.data.table.rows.roles import CLOCK_NAMES
 from rul_exp.data.table.rows.timeline import Timeline
@@ -65,13 +65,10 @@ def with_register(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         of_machine = row_of_unit[np.unique(owner, return_index=True)[1]]
         if layout.unit and (of_machine >= 0).sum() == len(rows):
             row_of_unit = of_machine[owner]
-    if (unlisted := row_of_unit < 0).any():
-        log.warning(
-            "Units that are not in %s, so that its columns are empty for them: %d (%s).",
-            register.source,
-            unlisted.sum(),
-            first_few(timeline.units[unlisted]),
-        )
+    unlisted = timeline.units[row_of_unit < 0]
+    warn_of(
+        unlisted, f"Units that are not in {register.source}, so that its columns are empty for them"
+    )
     # One column of dates may show the order of day and month for another.
     for name in [name for name in columns if holds_dates(register, name)]:
         with suppress(UsageError):
@@ -130,9 +127,8 @@ def logged_endings(
     dated = timeline.scale.dates
     if dated and layout.time and has_zone(timeline.cells, layout.time) != has_zone(failures, time):
         log.warning(
-            "Only one of %s and %s gives a time zone. The other's times are taken as UTC.",
-            timeline.cells.source,
-            failures.source,
+            f"Only one of {timeline.cells.source} and {failures.source} gives a time zone. The "
+            "other's times are taken as UTC."
         )
     if dated and not clock and has_no_clock(failures, time, stamps):
         days, stamps = stamps, timeline.latest_on(unit, stamps)
@@ -184,14 +180,8 @@ def _units(table: Cells, timeline: Timeline, layout: Layout, strict: bool) -> tu
             f"{table.source}: no name in '{column}' ({first_few(unmatched, 3)}) is a unit of "
             f"{timeline.cells.source} ({first_few(known, 3)}). Name the units alike in both."
         )
-    if len(unmatched):
-        log.warning(
-            "Rows of %s whose unit has no readings in %s, and which are not used: %d (%s).",
-            table.source,
-            timeline.cells.source,
-            len(unmatched),
-            first_few(unmatched),
-        )
+    unread = f"whose unit has no readings in {timeline.cells.source}"
+    warn_of(unmatched, f"Rows of {table.source} {unread}, and which are not used")
     return column, unit
 
 
@@ -243,11 +233,9 @@ def _failed(failures: Cells, others: list[str], layout: Layout, purpose: Purpose
             and not holds_dates(failures, column)
         ):
             log.warning(
-                "Every entry of %s counts as a failure, whatever its '%s' (%s). If only some are, "
-                "pick them with data.failure=VALUE. To tell them apart, name it in data.mode.",
-                failures.source,
-                column,
-                first_few(kinds),
+                f"Every entry of {failures.source} counts as a failure, whatever its '{column}' "
+                f"({first_few(kinds)}). If only some are, pick them with data.failure=VALUE. To "
+                "tell them apart, name it in data.mode."
             )
             break
     return np.ones(len(failures.frame), dtype=bool)

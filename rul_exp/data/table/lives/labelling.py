@@ -79,9 +79,8 @@ def labelled(
         timeline = outcomes.with_end(timeline, column, says_failed)
         if says_failed:
             log.warning(
-                "Every unit with a value in '%s' is taken as failed then. If some were still "
-                "running, name the column that says so with data.event.",
-                column,
+                f"Every unit with a value in '{column}' is taken as failed then. If some were "
+                "still running, name the column that says so with data.event."
             )
         if layout.as_of:
             today = timeline.scale.parse(layout.as_of, "data.as_of", cells)

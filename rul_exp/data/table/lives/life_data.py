@@ -25,8 +25,7 @@ LEAST_STRESS = {"arrhenius": -273.15, "power": 0.0, "exponential": -np.inf}
 
 def whole_numbers(cells: Cells, column: str, blanks: bool = False) -> Array:
     """(N,) counts of units. With `blanks`, an empty cell is NaN."""
-    numbers = values.Numbers(cells).read(column, required=True)
-    assert numbers is not None
+    numbers = values.Numbers(cells).required(column)
     valid = (numbers >= 0) & (numbers == np.round(numbers)) | (blanks & np.isnan(numbers))
     if not valid.all():
         row = int(valid.argmin())
@@ -106,10 +105,8 @@ def with_intervals(timeline: Timeline, layout: Layout, learnt: dict[str, Any]) -
     after = timeline.extremes(stamps)[1]
     if blank := (failed & np.isnan(after) & ~left).sum():
         log.warning(
-            "Failures with no '%s', which are taken to lie at any time before they were found: %d. "
-            "For a failure at a known time, write that time there too.",
-            column,
-            blank,
+            f"Failures with no '{column}', which are taken to lie at any time before they were "
+            f"found: {blank}. For a failure at a known time, write that time there too."
         )
     after = np.where(left | np.isnan(after), -np.inf, after)
     return replace(timeline, failed=failed, failed_after=after)
@@ -123,8 +120,7 @@ def check_stresses(timeline: Timeline, layout: Layout, in_training: bool) -> Non
             raise UsageError(
                 f"The Arrhenius law takes degrees Celsius. Convert '{column}' to them."
             )
-        stress = values.Numbers(cells).read(column, required=True)
-        assert stress is not None
+        stress = values.Numbers(cells).required(column)
         low, high = (each[timeline.unit_of_row] for each in timeline.extremes(stress))
         least = LEAST_STRESS[law]
         for wrong, problem in (

@@ -74,16 +74,13 @@ def check(modes: Array, failed: Array, layout: Layout) -> None:
         )
     if unknown := (failed & (modes == "")).sum():
         log.warning(
-            "Failures of unknown mode: %d. They count in the total, and are taken to be like the "
-            "others.",
-            unknown,
+            f"Failures of unknown mode: {unknown}. They count in the total, and are taken to be "
+            "like the others."
         )
     if layout.event == layout.mode and layout.failure is None:
         log.warning(
-            "'%s' also says which units failed: those with %s. If one of these is no failure, list "
-            "the others in data.failure.",
-            layout.mode,
-            first_few(found, 12),
+            f"'{layout.mode}' also says which units failed: those with {first_few(found, 12)}. If "
+            "one of these is no failure, list the others in data.failure."
         )
 
 

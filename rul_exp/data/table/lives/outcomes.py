@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data.size import SizeLimit, TooLarge
-from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.messages import first_few, warn_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.times.parsing import TimeScale, has_no_clock
 from rul_exp.errors import UsageError
@@ -20,13 +20,8 @@ log = logging.getLogger(__name__)
 def with_start(timeline: Timeline, column: str) -> Timeline:
     start = _per_unit(timeline, column, "data.start")
     timeline = replace(timeline, start=np.fmax(timeline.start, start))
-    if (unknown := np.isnan(timeline.start)).any():
-        log.warning(
-            "Units with no '%s', whose age is not known: %d (%s).",
-            column,
-            unknown.sum(),
-            first_few(timeline.units[unknown]),
-        )
+    unknown = timeline.units[np.isnan(timeline.start)]
+    warn_of(unknown, f"Units with no '{column}', whose age is not known")
     return _without(timeline, timeline.stamps < start[timeline.unit_of_row], f"before '{column}'")
 
 
@@ -98,9 +93,8 @@ def with_rul(timeline: Timeline, column: str, says_failed: bool) -> Timeline:
         )
     if countdown.capped.any():
         log.warning(
-            "Units whose '%s' never leaves its cap, and which count as still running then: %d.",
-            column,
-            countdown.capped.sum(),
+            f"Units whose '{column}' never leaves its cap, and which count as still running then: "
+            f"{countdown.capped.sum()}."
         )
     failed = ~np.isnan(countdown.end) if says_failed else timeline.failed
     return _ending_at(

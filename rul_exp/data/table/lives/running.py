@@ -7,7 +7,7 @@ import numpy as np
 
 from rul_exp.data.table import values
 from rul_exp.data.table.layout import Layout, Purpose
-from rul_exp.data.table.messages import as_overrides, first_few
+from rul_exp.data.table.messages import as_overrides, warn_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
@@ -23,7 +23,7 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         return timeline
     column, level = timeline.cells.require(layout.running, "data.running"), layout.running_above
     readings = values.Numbers(timeline.cells).required(column)
-    stamps, unit = timeline.stamps, timeline.unit_of_row
+    stamps, unit, units = timeline.stamps, timeline.unit_of_row, timeline.units
     runs, stands = np.abs(readings) > (level or 0), np.abs(readings) <= (level or 0)
     if not runs.any() and purpose != "predict":
         raise UsageError(
@@ -32,12 +32,8 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
         )
     first, last = timeline.extremes(np.where(runs, stamps, np.nan))
     stopped = np.logical_or.reduceat(stands & ~(stamps < last[unit]), timeline.first_rows)
-    if (unlogged := stopped & ~timeline.failed & ~timeline.withdrawn).any():
-        log.warning(
-            "Units that stand still at their last row, with no failure recorded: %d (%s).",
-            unlogged.sum(),
-            first_few(timeline.units[unlogged]),
-        )
+    unlogged = stopped & ~timeline.failed & ~timeline.withdrawn
+    warn_of(units[unlogged], "Units that stand still at their last row, with no failure recorded")
     if purpose == "predict":
         # A unit in service is asked about as it is now.
         stopped &= ~unlogged & ~np.isnan(last)
@@ -45,12 +41,7 @@ def while_running(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timel
     outage = stands & (stamps < first[unit]) & repaired[unit]
     restart = timeline.extremes(np.where(outage, stamps, np.nan))[1]
     cut = (stamps <= restart[unit]) | (stopped[unit] & ~(stamps <= last[unit]))
-    if (never := stopped & np.isnan(last)).any():
-        log.warning(
-            "Lives with no running row, which are left out: %d (%s).",
-            never.sum(),
-            first_few(timeline.units[never]),
-        )
+    warn_of(units[stopped & np.isnan(last)], "Lives with no running row, which are left out")
     if cut.any():
         log.info("Rows of a stopped machine belong to no life. %s.", timeline.describe(cut))
     start, end = np.fmax(timeline.start, restart), np.where(stopped, last, timeline.end)

@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data.table import values
 from rul_exp.data.table.layout import Purpose
-from rul_exp.data.table.messages import first_few
+from rul_exp.data.table.messages import warn_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.errors import UsageError
 
@@ -56,12 +56,8 @@ def with_wear(
             f"and lies between {np.nanmin(readings):g} and {np.nanmax(readings):g}, so most "
             f"units start past data.limit={limit} and move away from it. Choose a limit on the way."
         )
-    if at_once.any() and purpose != "predict":
-        log.warning(
-            "Units past the limit from their first reading: %d (%s).",
-            at_once.sum(),
-            first_few(timeline.units[at_once]),
-        )
+    if purpose != "predict":
+        warn_of(timeline.units[at_once], "Units past the limit from their first reading")
     when = np.array(
         [np.nan if i is None else timeline.stamps[r[i]] for r, i in zip(rows, found, strict=True)]
     )
@@ -73,11 +69,8 @@ def with_wear(
     )
     later = timeline.stamps > when[timeline.unit_of_row]
     log.info(
-        "Units whose '%s' passes the limit: %d of %d. Later rows cut: %d.",
-        column,
-        worn.sum(),
-        len(worn),
-        later.sum(),
+        f"Units whose '{column}' passes the limit: {worn.sum()} of {len(worn)}. Later rows cut: "
+        f"{later.sum()}."
     )
     return timeline.keep(~later)
 

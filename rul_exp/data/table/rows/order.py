@@ -1,6 +1,5 @@
 """From Cells to a Timeline: each row gets a unit and a time, and is there once."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +18,6 @@ from rul_exp.data.table.rows.tags import units_in_tags
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.times.parsing import TimeScale, kind_of
 from rul_exp.errors import UsageError
-
-log = logging.getLogger(__name__)
 
 
 def in_order(cells: Cells, layout: Layout, scale: TimeScale) -> Timeline:

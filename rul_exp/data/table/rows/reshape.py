@@ -109,10 +109,8 @@ def _scans(timeline: Timeline, learnt: dict[str, Any]) -> tuple[Array, Array]:
         ):
             every = timeline.scale.spell(period)
             log.warning(
-                "%s: the tags are read at different times, so most cells of a row are empty. "
-                "Summarise them with %s.",
-                timeline.cells.source,
-                as_overrides(every=every),
+                f"{timeline.cells.source}: the tags are read at different times, so most cells of "
+                f"a row are empty. Summarise them with {as_overrides(every=every)}."
             )
             timeline.cells.notes.suggested["every"] = every
     return first, timeline.stamps[np.r_[first[1:], len(timeline.stamps)] - 1]

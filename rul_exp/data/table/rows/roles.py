@@ -56,9 +56,8 @@ def with_roles(cells: Cells, layout: Layout) -> Layout:
         if refusal := suggestions.no_unit(cells, layout, times, free, one_series):
             raise refusal
         log.warning(
-            "%s has no unit column, so it is read as one machine. If it holds several, name the "
-            "column with data.unit.",
-            cells.source,
+            f"{cells.source} has no unit column, so it is read as one machine. If it holds "
+            "several, name the column with data.unit."
         )
     if layout.row_is_time:
         times = []
@@ -181,18 +180,13 @@ def _choose(cells: Cells, layout: Layout, units: list[str], columns: list[str]) 
         )
     if others:
         log.warning(
-            "Time is taken from '%s', though %s is also named like a time. To change that, set %s.",
-            time.column,
-            first_few(t.column for t in others),
-            as_overrides(time=others[0].column),
+            f"Time is taken from '{time.column}', though {first_few(t.column for t in others)} "
+            f"is also named like a time. To change that, set {as_overrides(time=others[0].column)}."
         )
     rivals = [u for m, u, t in merits if t is time and u != unit and (m == best or u == units[0])]
     if rivals:
         log.warning(
-            "Units are taken from '%s', though %s is also named like a unit. To change that, set "
-            "%s.",
-            unit,
-            first_few(rivals),
-            as_overrides(unit=rivals[0]),
+            f"Units are taken from '{unit}', though {first_few(rivals)} is also named like a unit. "
+            f"To change that, set {as_overrides(unit=rivals[0])}."
         )
     return replace(layout, unit=unit, time=time.column or None, clock=time.clock)

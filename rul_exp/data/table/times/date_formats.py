@@ -183,9 +183,8 @@ def _is_year_first(
             "or data.day_first=false for mm-dd-yy.",
         )
     log.warning(
-        "%s: %s. It is taken as last, as in this fleet's other dates. Or set data.year_first=true.",
-        cells.source,
-        problem,
+        f"{cells.source}: {problem}. It is taken as last, as in this fleet's other dates. Or set "
+        "data.year_first=true."
     )
     return False
 
