@@ -159,7 +159,7 @@ def _names_units(
     blocks = np.count_nonzero(np.diff(codes)) + 1
     together = blocks == len(np.unique(codes))
     if one_series:
-        return text and codes.max() < n / 3 and (together or blocks > n / 3)
+        return bool(text and codes.max() < n / 3 and (together or blocks > n / 3))
     if stamps is None:
         return text
     series = codes
