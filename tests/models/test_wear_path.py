@@ -226,7 +226,7 @@ def test_the_fan_meets_the_limit_when_the_life_ends(trend_alone):
     assert (fan.name, fan.limit, fan.ages[-1]) == ("c0", pytest.approx(10), 40)
     np.testing.assert_allclose(fan.wear, STOPPED.values[55:95, 0], atol=1e-9)
     assert fan.quantiles[:, 0] == pytest.approx(400 / LIVES[1], abs=0.15)
-    assert np.all(np.diff(fan.quantiles, axis=0) >= 0)
+    assert np.all(np.diff(fan.quantiles, axis=0) >= 0) and np.all(np.diff(fan.quantiles[0]) > 0)
     for path, level in zip(fan.quantiles[1:], (0.75, 0.5, 0.25, 0.05), strict=True):
         crossing = np.interp(10, path, fan.ages_ahead) - 40
         assert crossing == pytest.approx(life.quantile(level)[0], rel=0.03)

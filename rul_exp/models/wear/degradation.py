@@ -82,7 +82,8 @@ class Degradation(Fitted):
         now = next(self.states(fleet, np.array([row])))[3].level[0]
         levels = np.linspace(now, max(top, now), 200)
         under = self.survival(fleet, np.full(len(levels), row), times, levels)
-        under = np.maximum.accumulate(under * (levels > now)[:, None])
+        # The time to a level within the noise has a heavy tail, which higher levels must bound.
+        under = np.minimum.accumulate((under * (levels > now)[:, None])[::-1])[::-1]
         return np.array([np.interp(chances, column, levels) for column in under.T]).T
 
     @property
