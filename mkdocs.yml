@@ -16,6 +16,7 @@ nav:
   - Your fleet:
       - own-data.md
       - planning.md
+      - backtest.md
       - wear.md
       - life-data.md
       - tables.md
@@ -62,6 +63,9 @@ plugins:
           options:
             extensions: [griffe_sphinx]  # reads the `#:` comments of attributes
             members_order: [__all__, source]
+            group_by_category: false
+            merge_init_into_class: true
+            show_labels: false
             filters: ["!^_"]
             separate_signature: true
             show_signature_annotations: true
