@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from os import PathLike
@@ -123,10 +124,11 @@ def predict(
     model: Predictor,
     table: pd.DataFrame,
     level: float = 0.9,
-    horizon: float | None = None,
+    horizon: float | Sequence[float] | None = None,
     risk: float | None = None,
     every_row: bool = False,
     *,
+    reasons: bool = True,
     costs: dict[str, float] | None = None,
     data: dict[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -136,9 +138,11 @@ def predict(
         model: A model from `fit` or `load`.
         table: Each unit's whole history, with the columns of the training table in any order.
         level: The probability of the central interval from `lower` to `upper`.
-        horizon: Adds `p_failure`, the probability of failure within this time.
+        horizon: Adds `p_failure`, the probability of failure within this time. A list such as
+            `[7, 30]` adds `p_failure_within_7` and `p_failure_within_30` instead.
         risk: Adds `act_by`, the time at which the probability of failure reaches this value.
         every_row: Whether to forecast at every row, and not only at each unit's last.
+        reasons: Whether to add `reasons`, which takes a further forecast for each channel.
         costs: `maintenance.*` options, without the prefix. They add `replace_by`, the
             replacement time of least expected cost.
         data: `data.*` options for reading the table, without the prefix, such as a `register`.
@@ -149,7 +153,7 @@ def predict(
     from rul_exp.planning.advice import Question
     from rul_exp.planning.outlook import outlook
 
-    question = Question(level, horizon, risk, every_row, model.costs_with(costs))
+    question = Question(level, horizon, risk, every_row, model.costs_with(costs), reasons)
     question.check(model.life.cap)
     return outlook(model, model.read(table, data), question).table
 

@@ -34,9 +34,10 @@ def main(args: list[str]) -> None:
     add("--out", type=user_path, help="write every result to this CSV file, or .xlsx workbook")
     add("--page", type=user_path, help="write an HTML page for whoever plans the maintenance")
     add("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
-    add("--horizon", type=float, help="add the probability of failure within this time")
+    add("--horizon", type=times, help="add the probability of failure within it: 30, or 7,30,90")
     add("--risk", type=float, help="add the latest time to act at this risk, for one decision")
     add("--every-row", action="store_true", help="not only each unit's last row")
+    add("--no-reasons", action="store_true", help="leave out the reasons, which is faster")
     chosen = parser.parse_intermixed_args(args)
     outputs = [path for path in (chosen.out, chosen.page) if path]
     protect(chosen.file)
@@ -50,7 +51,9 @@ def main(args: list[str]) -> None:
     options = by_section(chosen.overrides, "data", "maintenance")
     predictor = rul_exp.load(chosen.run)
     schema, costs = predictor.schema, predictor.costs_with(options["maintenance"])
-    question = Question(chosen.level, chosen.horizon, chosen.risk, chosen.every_row, costs)
+    question = Question(
+        chosen.level, chosen.horizon, chosen.risk, chosen.every_row, costs, not chosen.no_reasons
+    )
     question.check(predictor.life.cap, schema)
     with collecting_warnings() as notes:
         fleet = predictor.read(chosen.file, options["data"])
@@ -62,8 +65,8 @@ def main(args: list[str]) -> None:
     if chosen.page:
         from rul_exp.planning.page.page import write_fleet_page
 
-        if question.every_row:
-            answer = outlook(predictor, fleet, replace(question, every_row=False))
+        if question.every_row or not question.reasons:
+            answer = outlook(predictor, fleet, replace(question, every_row=False, reasons=True))
         write_fleet_page(chosen.page, predictor, answer, question, chosen.file.name, notes)
     if any(map(is_standard_output, outputs)):
         return
@@ -71,12 +74,13 @@ def main(args: list[str]) -> None:
     shown = table.head(ROWS_SHOWN) if outputs else table
     print(f"Remaining life in {schema.time_unit}, with {100 * chosen.level:g}% intervals\n")
     print(readable(shown, predictor.life.cap).to_string(index=False))
-    if "expected_failures" in table:
-        total = table.drop_duplicates("unit", keep="last")["expected_failures"].sum()
-        print(f"\nThe fleet can expect {total:,.1f} failures, with those that follow a repair.")
+    for ending in question.horizons if predictor.renewal else ():
+        total = table.drop_duplicates("unit", keep="last")[f"expected_failures{ending}"].sum()
+        failures = f"{total:,.1f} failures{ending.replace('_', ' ')}"
+        print(f"\nThe fleet can expect {failures}, with those that follow a repair.")
     if chosen.risk:
         print(f"\n{lifetime_risk(predictor, chosen.risk, answer.costs)}")
-    if (shown["reasons"][~shown["failed"]] != "").any():
+    if question.reasons and (shown["reasons"][~shown["failed"]] != "").any():
         print("\nA reason is the change against a healthy reading: an association, not a cause.")
     if failed := table.loc[table["failed"], "unit"].nunique():
         print(f"\n{failed} units have failed already, as the file says, and come last.")
@@ -84,6 +88,10 @@ def main(args: list[str]) -> None:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
     if chosen.page:
         print(f"\nThe plan for all {len(fleet)} units is in {chosen.page}")
+
+
+def times(typed: str) -> float | list[float]:
+    return [float(time) for time in typed.split(",")] if "," in typed else float(typed)
 
 
 def _check_outputs(paths: list[Path]) -> None:
@@ -111,8 +119,8 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
         shown[column] = table[column].map(style.format, na_action="ignore").fillna("")
     for column in [name for name in table if name.startswith("p_failure")]:
         shown[column] = table[column].map(percentage)
-    if "expected_failures" in table:
-        shown["expected_failures"] = table["expected_failures"].map("{:.2f}".format)
+    for column in [name for name in table if name.startswith("expected_failures")]:
+        shown[column] = table[column].map("{:.2f}".format)
     if "reasons" in table:
         shown["reasons"] = table["reasons"]
     shown["note"] = table["caveat"]

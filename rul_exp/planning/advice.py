@@ -1,10 +1,14 @@
 """A Forecast as a table for people: bounds, risks and the time to act."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
+from pydantic import Field
 
 from rul_exp.data import Fleet
 from rul_exp.data.schema import Schema
@@ -20,20 +24,35 @@ LEAST_PROBABILITY = 1e-6
 @dataclass(frozen=True)
 class Question:
     level: float = 0.9
-    horizon: float | None = None
+    horizon: float | Sequence[float] | None = None
     risk: float | None = None
     every_row: bool = False
     costs: Costs | None = None
+    reasons: bool = True
+
+    @cached_property
+    def horizons(self) -> dict[str, float]:
+        """By the ending of their columns' names, which is empty for a horizon given as a number."""
+        if self.horizon is None:
+            return {}
+        if not pd.api.types.is_list_like(self.horizon):
+            return {"": checked("horizon", self.horizon, Positive)}
+        times = checked("horizon", self.horizon, Annotated[list[Positive], Field(min_length=1)])
+        return {f"_within_{time:.15g}": time for time in times}
+
+    @property
+    def longest_horizon(self) -> float | None:
+        return max(self.horizons.values(), default=None)
 
     def check(self, cap: float, schema: Schema | None = None) -> None:
         checked("level", self.level, Probability)
         checked("risk", self.risk, Probability | None)
-        if (checked("horizon", self.horizon, Positive | None) or 0) > cap:
+        if (horizon := self.longest_horizon or 0) > cap:
             raise UsageError(
-                f"A horizon of {self.horizon:g} is beyond this model's cap of {cap:g}, past which "
+                f"A horizon of {horizon:g} is beyond this model's cap of {cap:g}, past which "
                 "it knows nothing. Shorten it, or train with a higher data.cap."
             )
-        ahead = {"horizon": self.horizon, "lead time": self.costs and self.costs.lead_time}
+        ahead = {"horizon": horizon, "lead time": self.costs and self.costs.lead_time}
         for name, time in ahead.items():
             if time and schema and schema.dates and time > _century(schema):
                 raise UsageError(
@@ -71,8 +90,10 @@ def advise(
     check_kind(forecast, question)
     table = forecast_table(fleet, rows, forecast, question.level)
     urgency = [table["rul_mean"], table["lower"].fillna(0)]
-    if isinstance(forecast, Distribution) and question.horizon is not None:
-        chances = {"p_failure": chance_within(forecast, question.horizon)} | (by_horizon or {})
+    if isinstance(forecast, Distribution) and question.horizons:
+        asked = question.horizons.items()
+        chances = {f"p_failure{ending}": chance_within(forecast, time) for ending, time in asked}
+        chances |= by_horizon or {}
         table = pd.concat([table, pd.DataFrame(chances)], axis=1)
     if isinstance(forecast, Distribution) and question.risk is not None:
         table["act_within"] = forecast.quantile(question.risk)
@@ -85,7 +106,8 @@ def advise(
     table["at_cap"] = table["rul_median"].fillna(table["rul_mean"]) >= forecast.cap
     table["unlike_training"] = novel
     table["caveat"], table["failed"] = caveats, fleet.failed[fleet.unit_of_row[rows]]
-    table["reasons"] = reasons
+    if question.reasons:
+        table["reasons"] = reasons
     urgency.append(table["failed"])
 
     latest = np.searchsorted(rows, fleet.last_rows)
@@ -131,7 +153,7 @@ def _century(schema: Schema) -> float:
 
 def check_kind(forecast: Forecast, question: Question) -> None:
     fix = "Train it with calibrator=conformal."
-    asked = question.horizon or question.risk or question.costs
+    asked = question.horizons or question.risk or question.costs
     if asked and not isinstance(forecast, Distribution):
         raise UsageError(f"This model gives no probabilities for a horizon, risk or cost. {fix}")
     if forecast.interval(question.level) is None and question.level != Question.level:

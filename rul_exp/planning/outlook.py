@@ -48,13 +48,17 @@ def outlook(predictor: Predictor, fleet: Fleet, question: Question) -> Outlook:
         log.warning(warning)
     novel = predictor.novelty.is_novel(features[rows])
     marks = caveats_of(predictor, fleet, rows, forecast, question, novel)
-    reasons = Reasons.of(predictor, fleet, None if question.every_row else forecast)
-    texts = np.full(len(rows), "", dtype=object)
-    texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
+    reasons, texts = Reasons.none(len(fleet)), np.full(len(rows), "", dtype=object)
+    if question.reasons:
+        reasons = Reasons.of(predictor, fleet, None if question.every_row else forecast)
+        texts[np.searchsorted(rows, fleet.last_rows)] = reasons.texts()
     if isinstance(forecast, Distribution):
         question = replace(question, costs=question.costs or predictor.costs)
     times = replace_within(predictor, forecast, question.costs) if question.costs else None
-    more = _by_mode_and_repair(predictor, fleet, rows, features[rows], forecast, question.horizon)
+    more = {}
+    for ending, horizon in question.horizons.items():
+        columns = _by_mode_and_repair(predictor, fleet, rows, features[rows], forecast, horizon)
+        more |= {name + ending: column for name, column in columns.items()}
     schema = predictor.schema
     table = advise(fleet, rows, forecast, novel, question, schema, marks, texts, times, more)
     if question.risk is not None:
@@ -69,11 +73,11 @@ def _by_mode_and_repair(
     rows: Array,
     inputs: Array,
     forecast: Forecast,
-    horizon: float | None,
+    horizon: float,
 ) -> dict[str, Array]:
     """The columns that follow `p_failure`. A life that has ended expects no repairs."""
     columns: dict[str, Array] = {}
-    if horizon is None or not isinstance(forecast, Distribution):
+    if not isinstance(forecast, Distribution):
         return columns
     if modes := predictor.modes:
         shares = modes.shares(inputs, fleet.time[rows], forecast, horizon)
@@ -135,7 +139,7 @@ def caveats_of(
     else:
         caveats.of_history(predictor.follow_up)
         highest = max(0.5 + question.level / 2, question.risk or 0)
-        caveats.of_extrapolation(predictor.follow_up, forecast, highest, question.horizon)
+        caveats.of_extrapolation(predictor.follow_up, forecast, highest, question.longest_horizon)
     for text, where in predictor.model.caveats(fleet, rows).items():
         caveats.add(where, text)
     caveats.add(novel, "unlike the training fleet")

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
@@ -13,7 +14,10 @@ import rul_exp
 
 
 class RulModel(PythonModel):
-    """`Predictor.predict`. MLflow's parameters cannot be None, so 0 means no horizon or risk."""
+    """`Predictor.predict`, with parameters that have one type each and cannot be None.
+
+    So 0 means no horizon or risk, and a list of horizons is given as `horizons`.
+    """
 
     def load_context(self, context: Any) -> None:
         self.predictor = rul_exp.load(context.artifacts["predictor"])
@@ -21,7 +25,11 @@ class RulModel(PythonModel):
     def predict(
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        options = {name: value for name, value in (params or {}).items() if value}
+        options = {n: v for n, v in (params or {}).items() if np.any(v) or n == "reasons"}
+        if "horizons" in options:
+            if "horizon" in options:
+                raise rul_exp.UsageError("Give horizon or horizons, and not both.")
+            options["horizon"] = options.pop("horizons")
         schema = self.predictor.schema
         table = pd.DataFrame(model_input).copy()
         # The server reads a CSV as text, for the sake of names such as 007. Its numbers have a

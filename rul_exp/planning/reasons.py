@@ -83,6 +83,10 @@ class Reasons:
                 attempt(rest, distance * paid, min(max(SHARED_TRIES // len(rest), 1), MOST_TRIED))
         return cls(list(columns), effects, own, span, by_risk, predictor.schema.time_unit)
 
+    @classmethod
+    def none(cls, units: int) -> "Reasons":
+        return cls([], np.zeros((units, 0)), np.zeros(units), 0.0, False, "")
+
     def leading(self, unit: int) -> list[int]:
         """Places in `names`, the strongest first."""
         effects = self.effects[unit]

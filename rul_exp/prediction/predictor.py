@@ -1,5 +1,6 @@
 """A fitted model, with all that it takes to read a table and to forecast its units."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -53,7 +54,7 @@ class Predictor(ReleasedPredictor):
         self,
         table: pd.DataFrame,
         level: float = 0.9,
-        horizon: float | None = None,
+        horizon: float | Sequence[float] | None = None,
         risk: float | None = None,
         every_row: bool = False,
         **options: Any,

@@ -31,7 +31,8 @@ def signature(names: list[str]) -> Any:
     outputs += [ColSpec(AnyType(), name, required=False) for name in ("act_by", "replace_by")]
     defaults = {"level": 0.9, "horizon": 0.0, "risk": 0.0}
     params = [ParamSpec(name, "double", value) for name, value in defaults.items()]
-    params.append(ParamSpec("every_row", "boolean", False))
+    params += [ParamSpec("every_row", "boolean", False), ParamSpec("reasons", "boolean", True)]
+    params.append(ParamSpec("horizons", "double", [], (-1,)))
     return ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema(params))
 
 

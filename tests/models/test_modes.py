@@ -44,3 +44,5 @@ def test_readings_that_do_not_tell_the_mode_leave_it_open():
     model = rul_exp.fit(table, "data.mode=cause", "model=linear")
     found = model.predict(sensor_fleet(20, 1)[0].query("cycle < 19"), horizon=10)
     assert (found["p_failure_a"] / found["p_failure"]).between(0.1, 0.6).all()
+    several = model.predict(sensor_fleet(20, 1)[0].query("cycle < 19"), horizon=[5, 10])
+    assert several["p_failure_a_within_10"].equals(found["p_failure_a"])

@@ -15,6 +15,7 @@ from support import AWKWARD_NAMES, ROOT, TINY, awkward_fleet, cli, fit, prepare,
 
 import rul_exp
 from rul_exp import UsageError
+from rul_exp.commands import predict
 from rul_exp.prediction.storage import save_predictor
 
 pytestmark = pytest.mark.xdist_group("own_run")
@@ -85,9 +86,34 @@ model = mlflow.pyfunc.load_model("runs:/{run_id}/model")
 table = pd.read_csv("fleet.csv", dtype={{"unit": str}})
 assert len(model.predict(table)) == 40
 model.predict(table, params={{"every_row": True}}).to_csv("{tmp_path}/pyfunc.csv")
+several = model.predict(table, params={{"horizons": [5, 20.0], "reasons": False}})
+one = model.predict(table, params={{"horizon": 20}})
+assert several["p_failure_within_20"].equals(one["p_failure"]) and "reasons" not in several
 """
     subprocess.run([sys.executable, "-c", script], cwd=own_run, check=True)
     assert_same_numbers(read_csv("pyfunc.csv"), own_run / "run")
+
+
+def test_several_horizons_without_reasons(own_run, predictor, monkeypatch, capsys):
+    fleet = awkward_fleet().query("cycle < 25")
+    fleet.to_csv("now.csv", index=False)
+    command = [str(own_run / "run"), "now.csv", "--horizon", "20,2.5", "--no-reasons"]
+    predict.main([*command, "--out", "out.csv", "--page", "page.html"])
+    assert "p_failure_within_2.5" in capsys.readouterr().out
+    assert "within 20 cycles" in Path("page.html").read_text()
+    alone = {time: predictor.predict(fleet, horizon=time) for time in (2.5, 20)}
+
+    monkeypatch.delattr("rul_exp.planning.reasons.Reasons.of")
+    for table in (
+        read_csv("out.csv"),
+        predictor.predict(fleet, 0.9, np.array([2.5, 20]), reasons=False),
+    ):
+        assert not {"reasons", "p_failure"} & set(table)
+        for time, expected in alone.items():
+            assert_allclose(table[f"p_failure_within_{time}"], expected["p_failure"], rtol=1e-5)
+    for wrong in [], [5, 0], [5, 51], [5, np.nan], [[5]]:
+        with pytest.raises(UsageError, match="horizon"):
+            predictor.predict(fleet, horizon=wrong)
 
 
 def test_urgency_risk_the_cap_and_awkward_names(own_run):

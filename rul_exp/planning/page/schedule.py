@@ -48,8 +48,8 @@ class Schedule:
     @cached_property
     def horizon(self) -> float:
         """As asked, or a round time near a sixth of a long remaining life."""
-        if self.question.horizon:
-            return self.question.horizon
+        if self.question.horizons:
+            return next(iter(self.question.horizons.values()))
         schema, aim = self.predictor.schema, min(self.predictor.life.span, self.sight) / 6
         usual = np.array([1, 2, 3, 5, 10]) * 10 ** np.floor(np.log10(aim))
         if schema.time_unit == "days" and 1 <= aim <= ROUND_DAYS[-1]:
