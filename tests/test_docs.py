@@ -136,5 +136,6 @@ def test_the_wheel_runs_outside_the_checkout(store):
     subprocess.run(
         ["site/bin/rul-exp", *TINY_DEMO, "hydra.run.dir=run"], env=environment, check=True
     )
+    assert Path("site/hydra_plugins/rul_exp_launcher.py").exists()
     assert "site/rul_exp/conf" in Path("run/.hydra/hydra.yaml").read_text()
     assert read_json("run/run.json")["status"] == "FINISHED"

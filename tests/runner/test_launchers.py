@@ -4,7 +4,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import TINY_DEMO, cli, read_json, start, wait_for
+from support import TINY_DEMO, cli, fit, prepare, read_json, start, wait_for
 
 from rul_exp import UsageError
 from rul_exp.record import relative
@@ -78,3 +78,10 @@ def test_a_path_on_another_drive_is_shown_whole(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
         patch.setattr("os.path.relpath", across_drives)
         assert relative(tmp_path) == str(tmp_path)
+
+
+def test_lightning_says_nothing_of_srun(monkeypatch, tmp_path, recwarn):
+    (tmp_path / "srun").touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    fit(prepare(*LSTM))
+    assert not [warning for warning in recwarn if "srun" in str(warning.message)]

@@ -1,9 +1,13 @@
 import signal
+from pathlib import Path
 
 import pytest
 from sqlalchemy import Engine, event
+from support import TINY_DEMO, config, read_json
 
 from rul_exp.interrupts import uninterrupted
+from rul_exp.runner.job import Job
+from rul_exp.runner.sweep import Sweep
 from rul_exp.tracking import Run, Store
 
 
@@ -42,3 +46,28 @@ def test_a_second_signal_does_not_wait_and_the_handlers_come_back():
             reached.append(True)
             signal.raise_signal(signal.SIGINT)
     assert len(reached) == 2 and signal.getsignal(signal.SIGINT) is before
+
+
+def test_a_job_that_is_logging_finishes_and_is_not_repeated_if_requeued(store, monkeypatch):
+    def finish(run, folder):
+        signal.raise_signal(signal.SIGINT)
+        store.set_terminated(run.run_id)
+        return True
+
+    def job():
+        names, folder = {"model": "age_only", "data": "demo"}, Path("sweep/0").resolve()
+        return Job(config(*TINY_DEMO, "model=age_only"), names, [], folder, sweep)
+
+    monkeypatch.setattr(Run, "finish", finish)
+    monkeypatch.setattr("rul_exp.runner.job.tune_process", lambda: None)
+    sweep = Sweep(Path("sweep").resolve())
+    sweep.start([])
+    with pytest.raises(KeyboardInterrupt):
+        job().run()
+    record = read_json("sweep/0/run.json")
+    assert record["status"] == store.get_run(record["run_id"]).info.status == "FINISHED"
+    assert sweep.outcome(0)["status"] == "FINISHED"
+
+    monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
+    job().run()
+    assert read_json("sweep/0/run.json") == record
