@@ -55,7 +55,7 @@ def outlook(predictor: Predictor, fleet: Fleet, question: Question) -> Outlook:
     if isinstance(forecast, Distribution):
         question = replace(question, costs=question.costs or predictor.costs)
     times = replace_within(predictor, forecast, question.costs) if question.costs else None
-    more = {}
+    more: dict[str, Array] = {}
     for ending, horizon in question.horizons.items():
         columns = _by_mode_and_repair(predictor, fleet, rows, features[rows], forecast, horizon)
         more |= {name + ending: column for name, column in columns.items()}
