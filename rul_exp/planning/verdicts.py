@@ -1,5 +1,6 @@
 """What the metrics come to, in a sentence each."""
 
+from rul_exp.planning.counts import PERIODS
 from rul_exp.words import amount
 
 Metrics = dict[str, float]
@@ -76,8 +77,8 @@ def backtest_verdict(metrics: Metrics, after: str, time_unit: str) -> str:
     found += f" (95% range: {low:,.0f} to {high:,.0f})"
     if not low <= seen <= high:
         return f"{found}, which is too {'few' if seen > high else 'many'}."
-    where = "within the range" if metrics["test/failures_in_range"] == 1 else "beyond the range"
-    return f"{found}. {gap} on the way, which is {where}."
+    within = f"{round(PERIODS * metrics['test/failures_in_range'])} of {PERIODS} times checked"
+    return f"{found}. {gap} on the way, and the count was within its range at {within}."
 
 
 def interval_verdict(metrics: Metrics) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.errors import UsageError, suggest
-from rul_exp.evaluation.backtest import Backtest
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.options import GROUPS
 from rul_exp.record import Record
@@ -106,11 +105,6 @@ class Comparison:
         if all("backtest" in result.details for result in results):
             usual = BACKTEST_METRICS
         return cls(groups, metrics or [key for key in usual if key in available])
-
-    def backtests(self) -> dict[str, Backtest]:
-        """That of each group's first run, if it is one."""
-        details = {label: results[0].details for label, results in self.groups.items()}
-        return {k: Backtest.from_json(d["backtest"]) for k, d in details.items() if "backtest" in d}
 
     def summary(self) -> pd.DataFrame:
         """Per group, the mean of each metric and its standard deviation over the runs."""

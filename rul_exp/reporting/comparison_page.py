@@ -10,7 +10,6 @@ import pandas as pd
 from rul_exp.atomic import write_text
 from rul_exp.evaluation.metrics import ECE_LEVELS
 from rul_exp.evaluation.scores import LEVELS, percent
-from rul_exp.reporting.backtest_plot import backtests
 from rul_exp.reporting.comparison import PAIRED, Comparison
 from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.page import markdown, number, write_page
@@ -61,18 +60,22 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
 
 
 def _draw_backtests(comparison: Comparison, folder: Path) -> list[Path]:
-    runs, path = comparison.backtests(), folder / "backtest.png"
-    if not runs:
+    """That of each group's first run, if it is one."""
+    first = {label: runs[0] for label, runs in comparison.groups.items()}
+    first = {label: run for label, run in first.items() if "backtest" in run.details}
+    if not first:
         return []
-    clocks = {
-        (comparison.groups[label][0].record.protocol["time_unit"], run.dated)
-        for label, run in runs.items()
-    }
-    if len(clocks) > 1:
+    # These load torch, which other comparisons do without.
+    from rul_exp.evaluation.backtest import Backtest
+    from rul_exp.reporting.backtest_plot import backtests
+
+    runs = {label: Backtest.from_json(run.details["backtest"]) for label, run in first.items()}
+    units = {run.record.protocol["time_unit"] for run in first.values()}
+    if len(units) > 1 or len({run.dated for run in runs.values()}) > 1:
         log.warning("These backtests count time in different ways, so they share no plot.")
         return []
-    backtests(path, runs, clocks.pop()[0])
-    return [path]
+    backtests(folder / "backtest.png", runs, units.pop())
+    return [folder / "backtest.png"]
 
 
 def _draw(comparison: Comparison, folder: Path) -> list[Path]:
