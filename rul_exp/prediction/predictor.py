@@ -31,16 +31,20 @@ from rul_exp.prediction.costs import Costs
 @takes_released_arguments
 @dataclass(repr=False)
 class Predictor(ReleasedPredictor):
-    """What `rul_exp.fit` and `rul_exp.load` return. It holds one `Model`, of any kind."""
+    """A fitted `Model` of any kind, with all that it takes to read a table and forecast its units.
+
+    `rul_exp.fit` and `rul_exp.load` return one.
+    """
 
     recipe: Recipe
+    #: The fitted model itself.
     model: Model
     novelty: Novelty
-    #: None in format 1.
+    #: How the training fleet read and fared. A model of format 1 has none.
     baseline: Baseline | None = None
-    #: Those of its training, if they were not the defaults.
+    #: The maintenance costs that it was trained with, if they were not the defaults.
     costs: Costs | None = None
-    #: Those of its run, if it came from `rul_exp.fit` or was loaded from a run.
+    #: The metrics of its run, if it came from `rul_exp.fit` or was loaded from a run.
     metrics: dict[str, float] = field(default_factory=dict)
     #: With `data.mode`: how the model's chance of failure divides among the modes.
     modes: FailureModes | None = None
@@ -127,7 +131,7 @@ class Predictor(ReleasedPredictor):
 
     @property
     def follow_up(self) -> FollowUp | None:
-        """None in format 1."""
+        """How long the training units were watched. A model of format 1 does not know."""
         follow_up = self.model.context.follow_up
         return follow_up if hasattr(follow_up, "law_") else None
 
