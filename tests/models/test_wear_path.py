@@ -113,6 +113,16 @@ def test_a_forecast_uses_no_later_row_and_no_other_unit(trend_alone):
     np.testing.assert_allclose(one.cumulative_hazard, other.cumulative_hazard, 1e-4, 1e-6)
 
 
+def test_rows_of_a_long_history_share_their_updates_whatever_is_asked():
+    fleet = paths(LIVES[:8] * 10, 600)
+    model, rows = fitted(fleet, 10).model, np.array([1150, 599, 3, 590, 597, 599])
+    every = model.forecast(fleet, np.arange(1200)).quantile(0.5)
+    np.testing.assert_allclose(model.forecast(fleet, rows).quantile(0.5), every[rows], 1e-4)
+    cut = model.forecast(paths(LIVES[:1] * 10, 598), np.array([597])).quantile(0.5)
+    assert cut == pytest.approx(every[597], rel=1e-4)
+    np.testing.assert_allclose(np.diff(every[591:599]), -1, atol=0.3)
+
+
 def test_spikes_and_missing_readings_change_little():
     draw, wear = np.random.default_rng(0).random(len(STOPPED.time)), STOPPED.values[:, 0]
     dirty = np.select([draw < 0.02, draw < 0.04, draw < 0.3], [1e6, -50, np.nan], wear)

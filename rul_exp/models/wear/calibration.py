@@ -27,6 +27,21 @@ class Passage(NamedTuple):
         since = np.log(np.maximum(age - self.start, 1e-300))
         return 1 / (1 + np.exp(np.clip((since - self.mean) / self.scale, -50, 500)))
 
+    def at(self, rows: Array) -> "Passage":
+        return Passage(*(x[rows] for x in self))
+
+    def remaining(self, age: Array, times: Array, weights: Array) -> Array:
+        """(N, T) P(no passage within each time | none by `age` (N, 1)), for a mixture of (N, Q)."""
+        since = np.log((np.maximum(age - self.start, 0) + np.r_[0, times]).clip(1e-300))
+        # Far in its tail the law no longer depends on the mean, and so float32 can hold it.
+        mean = np.maximum(self.mean, since[:, :1] - 30 * self.scale)
+        z = since.astype(np.float32)[:, None] - mean.astype(np.float32)[..., None]
+        z /= self.scale.astype(np.float32)[..., None]
+        np.exp(z.clip(-30, 70, out=z), out=z)
+        z += 1
+        alive = weights.astype(np.float32) @ np.reciprocal(z, out=z)
+        return alive[:, 1:] / alive[:, :1]
+
     def likelihood(self, age: Array, end: Array, passed: Array) -> Array:
         """Of a passage at `end` or, where not `passed`, after it, given none by `age`."""
         alive = self.survival(end)

@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.models.wear.calibration import Calibration, Passage
-from rul_exp.models.wear.history import History, Smoother, white_noise
+from rul_exp.models.wear.history import BATCH, History, Smoother, white_noise
 from rul_exp.models.wear.index import HealthIndex
 from rul_exp.models.wear.pace import Pace, State
 from rul_exp.models.wear.threshold import Threshold
@@ -52,27 +52,30 @@ class Degradation(Fitted):
         self, fleet: Fleet, rows: Array, times: Array, levels: Array | None = None
     ) -> Array:
         """(len(rows), len(times)) P(remaining life > time), or P(wear is still under `levels`)."""
-        result, threshold = np.empty((len(rows), len(times))), self.threshold
-        for part, _, prior, state in self.states(fleet, rows):
+        result = np.empty((len(rows), len(times)), dtype=np.float32)
+        sources, places = (
+            self.smoother.updated_at(fleet, self.index(fleet), rows),
+            np.arange(len(rows)),
+        )
+        if levels is None:
+            sources, places = np.unique(sources, return_inverse=True)
+        order = np.argsort(places)
+        ranks, weights = places[order], self.threshold.weights_
+        for part, _, prior, state in self.states(fleet, sources):
             if levels is None:
                 slow = self.pace.relative_slowness(state)
-                ends = threshold.quantiles(state.level, slow, threshold.chances_)
+                ends = self.threshold.quantiles(state.level, slow, self.threshold.chances_)
             else:
-                ends = np.repeat(levels[part, None], len(threshold.weights_), axis=1)
-            ages = fleet.time[rows[part], None] + np.r_[0, times]
-            own = self._own(state, ends)
+                ends = np.repeat(levels[part, None], len(weights), axis=1)
+            own, usual = self._own(state, ends), self._usual(prior, ends)
+            share = self.calibration.share(state.level / np.maximum(ends @ weights, 1e-9))[:, None]
             # A unit that is already past the limit has no time left, however long it has lasted.
-            own = own._replace(
-                start=np.where(ends[:, -1:] > state.level[:, None], own.start, ages[:, :1])
-            )
-            own = Passage(*(x[..., None] for x in own))
-            alive = threshold.weights_ @ own.survival(ages[:, None])
-            usual = self._usual(prior, ends).survival(ages)
-            progress = state.level / np.maximum(ends @ threshold.weights_, 1e-9)
-            share = self.calibration.share(progress)[:, None]
-            result[part] = ((1 - share) * alive / alive[:, :1] + share * usual / usual[:, :1])[
-                :, 1:
-            ]
+            own.start[ends[:, -1] <= state.level] = np.inf
+            asked = order[slice(*np.searchsorted(ranks, [part.start, part.stop]))]
+            for some in np.array_split(asked, -(-len(asked) // BATCH)):
+                at, age = places[some] - part.start, fleet.time[rows[some], None]
+                result[some] = (1 - share[at]) * own.at(at).remaining(age, times, weights)
+                result[some] += share[at] * usual.at(at).remaining(age, times, np.ones(1))
         return result
 
     def wear_quantiles(
@@ -103,7 +106,7 @@ class Degradation(Fitted):
         """(N, Q) from each unit's own path to each of `ends`."""
         mean, variance = self.pace.passage(state, ends)
         start, _, scale = self.calibration.own(
-            Passage(state.time[:, None], mean, np.sqrt(variance))
+            Passage(state.time[:, None].copy(), mean, np.sqrt(variance))
         )
         # Each of the ends stands for a band of levels, over which the mean is spread evenly.
         band = (

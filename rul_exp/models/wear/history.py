@@ -98,6 +98,17 @@ class Smoother(Fitted):
         """The history of each unit at its last row."""
         return next(self.batches(fleet, values, fleet.last_rows, len(fleet)))[1]
 
+    def updated_at(self, fleet: Fleet, values: Array, rows: Array) -> Array:
+        """For each of `rows`, the row whose history stands for it.
+
+        A long history is updated only every 2^k readings, which is at least once a block.
+        """
+        read = np.flatnonzero(np.isfinite(values))
+        so_far = np.searchsorted(read, rows, "right")
+        count = so_far - np.searchsorted(read, fleet.first_rows[fleet.unit_of_row[rows]])
+        stride = 2 ** np.log2(np.maximum(count // self.blocks, 1)).astype(int)
+        return np.where(stride > 1, np.r_[0, read][so_far - count % stride], rows)
+
     def batches(
         self, fleet: Fleet, values: Array, rows: Array, size: int = BATCH
     ) -> Iterator[tuple[slice, History]]:
