@@ -51,6 +51,7 @@ MOVED = {
     "prediction.baseline:Norms": "prediction.baseline:Baseline",
     "logging_process:Clerk": "logging_process:LoggingProcess",
     "logging_process:clerk_if": "logging_process:logging_process_if",
+    "runner.cluster:Watched": "_compat.cluster:Watched",
     "runner.isolation:as_guest": "runner.isolation:isolated",
     "runner.without_hydra:keeping": "runner.without_hydra:recorded_run",
     "runner.overrides:sections": "runner.overrides:by_section",
