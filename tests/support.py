@@ -19,6 +19,12 @@ COMMAND = str(Path(sys.executable).with_name("rul-exp"))
 QUICK = ["trainer.max_epochs=2", "trainer.enable_progress_bar=false"]
 TINY = [*QUICK, "fit.steps_per_epoch=3", "fit.batch_size=32"]
 TINY_DEMO = [*TINY, "data.units=20", "data.life=30", "data.cap=20", "data.sensors=3"]
+SMALL = {
+    "model": {"window": 6, "autoencoder_window": 8, "autoencoder_epochs": 1, "trees": 5}
+    | {"quantile_trees": 2, "iterations": 3, "min_leaf_rows": 5},
+    "uncertainty": {"samples": 3, "members": 2, "folds": 2},
+    "calibrator": {"max_rounds": 1},
+}
 AWKWARD_NAMES = ["007", "=1+1", "<b>x</b>", "$a_$"]
 TIMEOUT = 600
 FIRST_ENVIRONMENT = dict(os.environ)
@@ -102,6 +108,13 @@ def config(*overrides):
 
     with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
         return OmegaConf.to_container(compose("config", list(overrides)), resolve=True)
+
+
+def small(*choices):
+    """The choices, with the least of data and of whichever sizes their parts have."""
+    composed = config(*choices)
+    sizes = [f"{g}.{k}={v}" for g in SMALL for k, v in SMALL[g].items() if k in composed[g]]
+    return [*choices, *sizes, *TINY_DEMO]
 
 
 def plan(*overrides):

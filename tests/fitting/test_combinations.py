@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare
+from support import TINY, TINY_DEMO, config, fit, frame_of, plan, prepare, small
 
 import rul_exp
 from rul_exp.data import Dataset, Source
@@ -27,18 +27,10 @@ ESTIMATORS = {
 WITHOUT_A_LOSS = ["forest", "linear", "kernel", "hazards", "wear_path"]
 OTHERS = (*ESTIMATORS, *WITHOUT_A_LOSS, "blend", "module")
 NEURAL = [name for name in options("model") if name not in OTHERS]
-SMALL = {
-    "model": {"window": 6, "autoencoder_window": 8, "autoencoder_epochs": 1, "trees": 5}
-    | {"quantile_trees": 2, "iterations": 3, "min_leaf_rows": 5},
-    "uncertainty": {"samples": 3, "members": 2, "folds": 2},
-    "calibrator": {"max_rounds": 1},
-}
 
 
 def walk(*choices):
-    composed = config(*choices)
-    small = [f"{g}.{k}={v}" for g in SMALL for k, v in SMALL[g].items() if k in composed[g]]
-    experiment = prepare(*choices, *small, *TINY_DEMO)
+    experiment = prepare(*small(*choices))
     predictor = fit(experiment)
     result = experiment.evaluate(predictor)
     scored = result.test.table()

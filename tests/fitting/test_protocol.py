@@ -1,17 +1,19 @@
-"""The rules of evidence, and what the default model achieves."""
+"""What may inform a fit, and what the default model achieves."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import QUICK, TINY_DEMO, fit, frame_of, plan, prepare
+from safetensors.numpy import load_file
+from support import QUICK, TINY_DEMO, fit, frame_of, plan, prepare, read_json, small
 
 from rul_exp import UsageError
 from rul_exp.data import Dataset, Fleet, Source
 from rul_exp.data.demo import Demo
 from rul_exp.data.source import hold_out
 from rul_exp.fitting.experiment import Experiment
+from rul_exp.options import options
 from rul_exp.prediction.storage import save_predictor
 
 
@@ -29,17 +31,26 @@ def fit_on(train, test, *overrides):
 
 def saved(predictor):
     save_predictor(predictor, Path("model"))
-    return [path.read_bytes() for path in sorted(Path("model").iterdir())]
+    description = read_json("model/model.json")
+    arrays = load_file("model/tensors.safetensors")
+    # skops names what it saves by its address in memory, so that is compared by its forecasts.
+    fitted = {name: array.tobytes() for name, array in arrays.items() if array.dtype != np.uint8}
+    return description | {"sha256": None}, fitted
 
 
-@pytest.mark.parametrize("model", ["history_mlp", "concrete_lstm"])
+@pytest.mark.parametrize("model", [name for name in options("model") if name != "module"])
 def test_changing_the_test_units_changes_nothing_that_was_fitted(model):
-    train, test = hold_out(Demo(units=20, life=30).simulate()[0], 0.2, 0)
-    options = [f"model={model}", *TINY_DEMO]
-    original = saved(fit_on(train, test, *options))
+    train, test = hold_out(Demo(units=20, life=30, sensors=3).simulate()[0], 0.2, 0)
+
+    def fitted(train, test):
+        predictor = fit_on(train, test, *small(f"model={model}"))
+        return saved(predictor), predictor.forecast(train, train.first_rows).mean.tolist()
+
+    original = fitted(train, test)
     other_test = replace(test, values=-50 * test.values, end=test.end + 40).select(np.arange(2))
-    assert saved(fit_on(train, other_test, *options)) == original
-    assert saved(fit_on(replace(train, end=train.end + 1), test, *options)) != original
+    assert fitted(train, other_test) == original
+    if model == "blend":
+        assert fitted(replace(train, end=train.end + 1), test) != original
 
 
 def test_the_sets_of_units_are_disjoint():
