@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtri
 
 from rul_exp import losses
-from rul_exp.calibration import conformal, isotonic
+from rul_exp.calibration import conformal, follow_up, isotonic
 from rul_exp.data.demo import Demo
 from rul_exp.features import History, Scaled, Trends, history, trends
 from rul_exp.forecast import curve, families, life_law, mixture
+from rul_exp.learners import forest, hazards, kernel, linear, regression, scores
 from rul_exp.losses import weibull
 from rul_exp.models import repairs
+from rul_exp.models.blend import prior_use, stack
 
 LIFE = losses.LifeScale(span=100.0, cap=125.0)
 LOWER = np.array([0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4])
@@ -22,7 +25,16 @@ FIXED = [
     (repairs, {"STEPS": 600, "LIVES": 12}),
     (life_law, {"AGE_RESOLUTION": 0.002}),
     (mixture, {"BISECTIONS": 10, "REFINEMENTS": 3}),
-    (families, {"TINY": 1e-12}),
+    (families, {"TINY": 1e-12, "LOG_2PI": np.log(2 * np.pi)}),
+    (follow_up, {"OVERDUE": 0.9, "FADING": 0.3, "LATE_MARGIN": 0.05}),
+    (forest, {"PRIOR_WEIGHT": 1e-3}),
+    (regression, {"OFFSET": 0.05}),
+    (scores, {"SCORES": ndtri(np.linspace(0.01, 0.99, 33))}),
+    (stack, {"LEADING": (0.3, 0.5)}),
+    (kernel, {"BANDWIDTH": 3}),
+    (linear, {"FARTHEST": 5}),
+    (hazards, {"FARTHEST": 7}),
+    (prior_use, {"OPENING": 0.2, "OUTGROWN": 0.6}),
     (weibull, {"SHAPES": (0.5, 30)}),
     (conformal, {"LEVELS": LEVELS}),
     (conformal, {"WITH_TAILS": [1e-5, 1e-4, 3e-4, 0.001, 0.002, *LEVELS, 0.999, 0.9999]}),
