@@ -69,6 +69,16 @@ class FollowUp(Fitted):
     def by_age(self) -> Steps:
         return Steps(self.ages_, self.alive_)
 
+    @property
+    def oldest_shown(self) -> float:
+        """A few units that were watched far longer than the rest do not show the ages between."""
+        usual_entry = self.latest_entry_ - LATE_MARGIN * self.life_
+        return min(self.oldest_, usual_entry + (self.length_ or np.inf))
+
+    def shown(self, ages: Array) -> Array:
+        """How much of the time ahead of units of these ages the records show."""
+        return np.minimum(self.oldest_shown - ages, self.length_ or np.inf)
+
     def last_read(self, fleet: Fleet, rows: Array) -> Array:
         """For each of `rows`, the latest row up to it that holds a reading."""
         return last_heard(fleet, is_read(fleet, self.sensors_))[rows]

@@ -67,8 +67,11 @@ class SurvivalCurve(Distribution):
     @classmethod
     def of(cls, forecast: Distribution, times: Array) -> "SurvivalCurve":
         """The same law before clipping, read at these times."""
-        if isinstance(forecast, SurvivalCurve) and np.array_equal(forecast.times, times):
-            return forecast
+        if isinstance(forecast, SurvivalCurve):
+            if np.array_equal(forecast.times, times):
+                return forecast
+            hazard = np.minimum(forecast.at_knots(times), float(cumulative_hazard(np.ones(1))[0]))
+            return cls(times, hazard, forecast.cap, forecast.parts)
         rows, most = np.ones(len(forecast)), cumulative_hazard(np.ones(1))
         hazard = np.full((len(times), len(rows)), most)
         for k, time in enumerate(times):
@@ -86,6 +89,13 @@ class SurvivalCurve(Distribution):
         k = self._interval(life)
         start, rate = self._piece(k)
         return start + rate * (life - self.times[k])
+
+    def at_knots(self, times: Array) -> Array:
+        """(N, len(times)) H at times that all rows share."""
+        k = self._interval(times)
+        start, end = self.cumulative_hazard[:, k], self.cumulative_hazard[:, k + 1]
+        share = ((times - self.times[k]) / np.diff(self.times)[k]).astype(start.dtype)
+        return np.maximum.accumulate(start + share * (end - start), axis=1)
 
     def unclipped_cdf(self, life: Array) -> Array:
         return -np.expm1(-self.hazard_at(np.maximum(life, 0)))

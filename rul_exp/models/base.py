@@ -75,7 +75,7 @@ class Model(Fitted, ABC):
     handles_censoring: ClassVar[bool] = True
     needs_failures: ClassVar[bool] = True
     #: Whether its forecasts hold past the follow-up. If not, the life law takes over there.
-    extrapolates: ClassVar[bool] = False
+    extrapolates = False
     #: Whether it trains by gradients, which keeps one core busy and needs the main thread.
     trains_network = False
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray as Array
 
-from rul_exp.calibration.follow_up import LATE_MARGIN, FollowUp
+from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.features import Features, History
 from rul_exp.features.gaps import is_read, last_heard
@@ -68,10 +68,7 @@ class Caveats:
         )
         older = age > follow_up.oldest_
         self.add(older, "extrapolated: older than any training unit")
-        # A few units that were watched far longer than the rest do not show the ages between.
-        shown = min(
-            follow_up.oldest_, follow_up.latest_entry_ - LATE_MARGIN * follow_up.life_ + followed
-        )
+        shown = follow_up.oldest_shown
         self.add(
             (age + ahead > shown) & (ahead <= followed) & ~older,
             f"extrapolated past the age of {shown:g} {unit} that the training records show",

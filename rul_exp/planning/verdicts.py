@@ -39,7 +39,7 @@ def verdict(metrics: Metrics) -> str:
         return f"{text} (95% interval: {change(f'{key}_ci_high')} to {change(f'{key}_ci_low')})"
 
     found = error("test/skill", "forecasts from age alone")
-    if metrics.get("blend/age/weight") == 1:
+    if metrics.get("blend/age/weight") == 1 and "wear/odds_past_records" not in metrics:
         return "The readings add nothing to age alone, so the model ignores them."
     if metrics.get("test/units", 0) < FEW_UNITS or "test/skill_ci_low" not in metrics:
         return (

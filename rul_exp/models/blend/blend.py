@@ -1,6 +1,7 @@
 """The default model: a mixture of unlike models."""
 
 import importlib
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -20,12 +21,16 @@ from rul_exp.models.base import Model, Query
 from rul_exp.models.blend.background import beside
 from rul_exp.models.blend.incomplete import IncompleteHistories
 from rul_exp.models.blend.stack import AGE, Stack
+from rul_exp.models.blend.unseen import UnseenLives
 from rul_exp.models.survival import SurvivalModel
 from rul_exp.models.training import Training
 from rul_exp.parts import Count, Fitted, Positive
 
+log = logging.getLogger(__name__)
+
 # What each member earns on a typical fleet, and so its weight where failures are few.
 PRIOR = {"network": 0.35, "forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04}
+PRIOR |= {"wear_path": 0.1}
 OTHER_PRIOR = 0.25
 # The most rows forecast at once by one thread, which bounds the memory of their features, and the
 # fewest that are worth a thread.
@@ -38,7 +43,8 @@ class Blend(Model):
     `members` are names of `conf/model`, and `prior` their weights before any evidence. `trees` is
     the size of its forests, and `rows` that of the sample on which the learners are fitted and the
     members are scored. Incomplete histories go to a forest of their own. The first member supplies
-    the uncalibrated forecast, and its split of the uncertainty.
+    the uncalibrated forecast, and its split of the uncertainty. A member that needs no failure also
+    stands in for the `UnseenLives`, and is all that is left if no unit has failed.
     """
 
     def __init__(
@@ -51,6 +57,7 @@ class Blend(Model):
         self.names, self.trees, self.rows = list(dict.fromkeys(members or PRIOR)), trees, rows
         self.prior = {name: (PRIOR | (prior or {})).get(name, OTHER_PRIOR) for name in self.names}
         self.stack, self.incomplete = Stack(), IncompleteHistories(trees)
+        self.unseen = UnseenLives()
 
     def of(self, members: dict[str, Model]) -> "Blend":
         # A network goes first, since only it splits its uncertainty.
@@ -72,61 +79,79 @@ class Blend(Model):
     def cross_fit(self, training: Training) -> None:
         able = self._able(training.fleet)
         members = {n: m for n, m in able.items() if m.suits(training.fleet)} or able
+        self.stacks_ = any(member.needs_failures for member in members.values())
+        if not self.stacks_:
+            self.path_, path = next(iter(members.items()))
+            path.cross_fit(training)
+            self._keep([self.path_])
+            return
         training, by_age = replace(training, sample_size=self.rows), SurvivalModel(AgeAlone())
         by_age.context = self.context
-        others = [member for member in members.values() if not member.trains_network]
+        self.combine(self._fit_members(members | {AGE: by_age}, training), training)
 
-        def fit_the_others() -> None:
-            self.incomplete.fit(training.sample, self.context)
-            for member in sorted([*others, by_age], key=lambda member: not _imputes(member)):
-                member.cross_fit(training)
+    def combine(self, members: dict[str, Model], training: Training) -> None:
+        """Weigh the cross-fitted `members`, of which age alone is the last."""
+        # A path that doubts itself, as where failures come at any level, is of no use to the rest.
+        members = {n: m for n, m in members.items() if m.needs_failures or not m.warnings(0.9)}
 
-        # Here, since two threads that import one package can find it half made.
-        for module in ("sklearn.tree", "sklearn.linear_model", "scipy.optimize"):
-            importlib.import_module(module)
-        finish = beside(fit_the_others, now=torch.get_num_threads() > 1)
-        for member in members.values():
-            if member.trains_network:
-                member.cross_fit(training)
-        finish()
-
-        sample, prior = training.sample, {name: self.prior[name] for name in members}
+        sample, prior = training.sample, {n: self.prior[n] for n in members if n != AGE}
         query, cases = sample.query(), sample.cases.take(sample.running)
-        cdfs = {n: self._cdf(m.stages(query)[1]) for n, m in (members | {AGE: by_age}).items()}
-        self.stack.fit(cdfs, prior, cases, sample.outcomes(sample.running), self.times)
-        self.kept_ = list(dict.fromkeys([next(iter(members)), *self.stack.in_use]))
-        self.members = {name: members[name] for name in self.kept_}
+        cdfs = {name: self._cdf(member.stages(query)[1]) for name, member in members.items()}
+        self.stack.fit(cdfs, prior, cases, sample.outcomes(sample.running), self.context.times)
+        self.unseen.fit(training.fleet, self.context.follow_up)
+        paths = [n for n in prior if not members[n].needs_failures and self.unseen.matter][:1]
+        self.path_ = paths[0] if paths else ""
+        self._keep([next(iter(members)), *self.stack.in_use, *paths])
 
     def forecast(self, fleet: Fleet, rows: Array) -> Forecast:
         return self.stages(Query(fleet, rows))[1]
 
     def stages(self, query: Query) -> tuple[Forecast, Forecast]:
-        context, (first, *_) = self.context, self.members
+        first, *_ = self.members
         raw, own = self.members[first].stages(query)
-        leading, hazard = self._cdf(own), np.empty((len(query.rows), len(self.times)), np.float32)
+        if not self.stacks_:
+            return raw, own
+        context, leading, times = self.context, self._cdf(own), self.times
+        hazard = np.empty((len(query.rows), len(times)), np.float32)
         incomplete = self.incomplete.applies(query.fleet, query.rows, context)
 
         def fill(chunk: Array) -> None:
-            if len(some := chunk[incomplete[chunk]]):
-                hazard[some] = self.incomplete.cumulative_hazard(query.take(some), context)
-            if len(some := chunk[~incomplete[chunk]]):
-                part = query.take(some)
-                cdfs = {
-                    n: leading[some] if n == first else self._cdf(self.members[n].stages(part)[1])
-                    for n in self.stack.in_use
-                }
-                by_age = context.follow_up.law.cumulative_hazard(part.age, self.times)
-                hazard[some] = self.stack.cumulative_hazard(cdfs, by_age, part.age, self.times)
+            part, known = query.take(chunk), {first: leading[chunk]}
+            if self.path_:
+                path = self.members[self.path_].stages(part)[1]
+                known[self.path_] = self._cdf(path)
+            stack = self._stacked(part, known, incomplete[chunk])
+            hazard[chunk] = self._with_path(stack, path, part.age) if self.path_ else stack
 
         _in_chunks(fill, len(query.rows))
-        return raw, SurvivalCurve(self.times, hazard, context.cap, own.parts)
+        return raw, SurvivalCurve(times, hazard, context.cap, own.parts)
+
+    @property
+    def times(self) -> Array:
+        """Past the follow-up, the path's grid is the finer."""
+        own, longest = self.context.times, self.context.follow_up.longest_
+        if not self.path_:
+            return own
+        other = self.members[self.path_].times
+        return np.concatenate([own[own <= longest], other[other > 1.001 * longest]])
+
+    @property
+    def leader(self) -> Model | None:
+        """The path, if it has at least even odds past the records."""
+        leads = self.path_ and (not self.stacks_ or self.unseen.odds_past_ >= 1)
+        return self.members[self.path_] if leads else None
 
     def parts(self) -> list[Model]:
         return [self, *self.members.values()]
 
     def figures(self) -> dict[str, float]:
-        """The first member's, and each member's weight and out-of-fold Brier score."""
-        figures = next(iter(self.members.values())).figures()
+        """The members' own, and each member's weight and out-of-fold Brier score."""
+        figures = {k: v for m in reversed(self.members.values()) for k, v in m.figures().items()}
+        if not self.stacks_:
+            return figures | {f"blend/{self.path_}/weight": 1.0}
+        if self.path_:
+            figures |= {"wear/odds_within_records": self.unseen.odds_within_}
+            figures |= {"wear/odds_past_records": self.unseen.odds_past_}
         for name, weight in self.stack.shares.items():
             figures |= {f"blend/{name}/weight": weight}
             figures |= {f"blend/{name}/brier": self.stack.scores_[name]}
@@ -138,7 +163,8 @@ class Blend(Model):
     def caveats(self, fleet: Fleet, rows: Array) -> dict[str, Array]:
         found = {"age unknown, and its first rows do not look new": self.looks_used(fleet, rows)}
         for member in self.members.values():
-            found |= member.caveats(fleet, rows)
+            if member.needs_failures or member is self.leader:
+                found |= member.caveats(fleet, rows)
         return found
 
     def looks_used(self, fleet: Fleet, rows: Array) -> Array:
@@ -146,11 +172,62 @@ class Blend(Model):
 
     def children(self) -> dict[str, Fitted]:
         members = {f"member.{name}": member for name, member in self.members.items()}
-        return {"stack": self.stack, "incomplete": self.incomplete, **members}
+        return {"stack": self.stack, "incomplete": self.incomplete, "unseen": self.unseen} | members
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.members = {name: self.members[name] for name in state["kept_"]}
+        self.path_ = state["path_"]
+        self._keep(state["kept_"])
         super().restore(state)
+
+    def _keep(self, names: list[str]) -> None:
+        self.kept_, self.extrapolates = list(dict.fromkeys(names)), bool(self.path_)
+        self.members = {name: self.members[name] for name in self.kept_}
+
+    def _fit_members(self, members: dict[str, Model], training: Training) -> dict[str, Model]:
+        """Those that could be fitted. The others run beside the networks, where there is a core."""
+        fitted = dict(members)
+
+        def fit_the_others() -> None:
+            self.incomplete.fit(training.sample, self.context)
+            for name in sorted(members, key=lambda name: not _imputes(members[name])):
+                try:
+                    if not members[name].trains_network:
+                        members[name].cross_fit(training)
+                except NothingToLearn as reason:
+                    log.info("The blend goes without %s. %s", name, str(reason).split(". ")[0])
+                    del fitted[name]
+
+        # Here, since two threads that import one package can find it half made.
+        for module in ("sklearn.tree", "sklearn.linear_model", "scipy.optimize"):
+            importlib.import_module(module)
+        finish = beside(fit_the_others, now=torch.get_num_threads() > 1)
+        for member in members.values():
+            if member.trains_network:
+                member.cross_fit(training)
+        finish()
+        return fitted
+
+    def _stacked(self, query: Query, known: dict[str, Array], incomplete: Array) -> Array:
+        """(N, K) the stack's cumulative hazard. `known` has some members' CDFs."""
+        context, times = self.context, self.context.times
+        hazard = np.empty((len(query.rows), len(times)), np.float32)
+        if len(some := np.flatnonzero(incomplete)):
+            hazard[some] = self.incomplete.cumulative_hazard(query.take(some), context)
+        if len(some := np.flatnonzero(~incomplete)):
+            part = query.take(some)
+            cdfs = {
+                n: known[n][some] if n in known else self._cdf(self.members[n].stages(part)[1])
+                for n in self.stack.in_use
+            }
+            by_age = context.follow_up.law.cumulative_hazard(part.age, times)
+            hazard[some] = self.stack.cumulative_hazard(cdfs, by_age, part.age, times)
+        return hazard
+
+    def _with_path(self, hazard: Array, path: Forecast, age: Array) -> Array:
+        follow_up = self.context.follow_up
+        stack = follow_up.with_tail(SurvivalCurve(follow_up.times, hazard, self.context.cap), age)
+        both = _distribution(stack), _distribution(path)
+        return self.unseen.cumulative_hazard(*both, self.times, follow_up.shown(age))
 
     def _able(self, fleet: Fleet) -> dict[str, Model]:
         """The members that find something to learn in this fleet."""
@@ -167,14 +244,19 @@ class Blend(Model):
 
     def _cdf(self, forecast: Forecast) -> Array:
         """(N, K) on the grid."""
-        if not isinstance(forecast, Distribution):
-            raise Unsound("model=blend mixes distributions, and one of its members gives none.")
-        hazard = SurvivalCurve.of(forecast, self.times).cumulative_hazard.astype(np.float32)
+        curve = SurvivalCurve.of(_distribution(forecast), self.context.times)
+        hazard = curve.cumulative_hazard.astype(np.float32)
         if self.context.follow_up.length_ is not None:
             # Fitted mostly to bounds, a Gaussian is wide and spills below 0. But a unit that is
             # asked about is running, unless it is likelier than not that it has just failed.
             hazard -= hazard[:, :1] * (hazard[:, :1] < np.log(2))
         return -np.expm1(-hazard)
+
+
+def _distribution(forecast: Forecast) -> Distribution:
+    if not isinstance(forecast, Distribution):
+        raise Unsound("model=blend mixes distributions, and one of its members gives none.")
+    return forecast
 
 
 def _imputes(member: Model) -> bool:

@@ -66,6 +66,13 @@ class WearPath(Model):
     def children(self) -> dict[str, Fitted]:
         return {"path": self.path}
 
+    def check(self, fleet: Fleet) -> None:
+        if not (fleet.failed.any() or self.context.schema.layout.get("wear")):
+            raise NothingToLearn(
+                "No unit has failed, so nothing shows how much wear ends a life. "
+                "Set data.wear=COLUMN and data.limit=VALUE."
+            )
+
     def fit(self, training: Training) -> None:
         # A saved model reads only these channels from a table.
         channels = tuple(self.context.features.channels_)

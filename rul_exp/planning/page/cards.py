@@ -113,7 +113,7 @@ def _wear(schedule: Schedule, fleet: Fleet) -> list[dict[str, Any] | None]:
 
 
 def _share(model: Model, part: Model) -> float:
-    if not isinstance(model, Blend):
+    if not isinstance(model, Blend) or model.leader is part:
         return 1.0
     return sum(model.stack.shares[name] for name, one in model.members.items() if one is part)
 
