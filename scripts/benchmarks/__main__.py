@@ -1,7 +1,7 @@
 """Time each method beside its plain version. Run it on an otherwise idle machine.
 
-`scripts/benchmark fleets`, `withdrawn`, `stopped` and `studies` score accuracy instead. Each has
-its own --help.
+`scripts/benchmark fleets`, `withdrawn`, `stopped`, `ablation` and `studies` score accuracy instead.
+Each has its own --help.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import pandas as pd
 import psutil
 import torch
 
-from benchmarks import fleets, studies
+from benchmarks import ablation, fleets, studies
 from benchmarks.cases import CASES
 from benchmarks.commands import Row, beside_the_release, commands
 from rul_exp.reporting.page import markdown
@@ -67,6 +67,8 @@ def main() -> None:
     verb, *rest = sys.argv[1:] or [""]
     if verb in fleets.PROTOCOLS:
         fleets.main(verb, rest)
+    elif verb == "ablation":
+        ablation.main(rest)
     elif verb == "studies":
         studies.main(rest)
     else:

@@ -9,7 +9,8 @@ import hashlib
 import json
 import logging
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -48,31 +49,50 @@ def fold_of_unit(fleet: Fleet, seed: int) -> Array:
     return fold
 
 
-def skill(name: str, method: str, seed: int, withdrawn: bool = False) -> Figures:
-    """Also the coverage of the failed units' rows, where the method has intervals.
+@dataclass
+class Folds:
+    """A fleet's questions, one for each fold, and what the answers are scored against."""
 
-    Withdrawal cuts only what the method trains on. Age alone still learns from whole lives.
-    """
+    fleet: Fleet
+    rows: Array  #: those that are scored
+    outcomes: Outcomes
+    questions: list[Question]
+    order: Array  #: puts the answers, one fold after another, into the order of `rows`
+    loss_by_age: float
+
+
+@lru_cache(1)
+def folds_of(name: str, seed: int, withdrawn: bool) -> Folds:
+    """Withdrawal cuts only what a method trains on. Age alone still learns from whole lives."""
     fleet = records.read(name)
     rows = scored_rows(fleet, np.arange(len(fleet.time)))
     outcomes, fold = Outcomes.of(fleet, rows, np.inf), fold_of_unit(fleet, seed)
-    unit, answers = fleet.unit_of_row[rows], []
+    unit, questions = fleet.unit_of_row[rows], []
     others = [fleet.select(np.flatnonzero(fold != k)) for k in range(FOLDS)]
     for k, whole in enumerate(others):
         train = records.withdrawn(whole, *records.LIMITS[name]) if withdrawn else whole
         at = (np.cumsum(fold[fleet.unit_of_row] == k) - 1)[rows[fold[unit] == k]]
-        question = Question(train, fleet.select(np.flatnonzero(fold == k)), at, outcomes.horizons)
-        ask = PEERS.get(method) or partial(contenders.own, overrides=method)
-        asked = [train.checksum, question.test.checksum, at.tolist(), outcomes.horizons.tolist()]
-        answers.append(cached(partial(ask, question), method, asked))
-    answer = np.vstack(answers)[np.argsort(np.argsort(fold[unit], kind="stable"))]
-    p_failure, bounds = np.hsplit(answer, [len(outcomes.horizons)])
+        test = fleet.select(np.flatnonzero(fold == k))
+        questions.append(Question(train, test, at, outcomes.horizons))
     by_age = Reference.fit(others, fold).rivals(unit, fleet.time[rows], outcomes.horizons)
+    order = np.argsort(np.argsort(fold[unit], kind="stable"))
     least = min(outcomes.losses(p).sum() for p in by_age)
-    figures = {"skill": outcomes.losses(p_failure).sum() / least}
+    return Folds(fleet, rows, outcomes, questions, order, least)
+
+
+def skill(name: str, method: str, seed: int, withdrawn: bool = False) -> Figures:
+    """Also the coverage of the failed units' rows, where the method has intervals."""
+    folds, answers = folds_of(name, seed, withdrawn), []
+    ask = PEERS.get(method) or partial(contenders.own, overrides=method)
+    for q in folds.questions:
+        asked = [q.train.checksum, q.test.checksum, q.rows.tolist(), q.horizons.tolist()]
+        answers.append(cached(partial(ask, q), method, asked))
+    p_failure, bounds = np.hsplit(np.vstack(answers)[folds.order], [len(folds.outcomes.horizons)])
+    figures = {"skill": folds.outcomes.losses(p_failure).sum() / folds.loss_by_age}
     if bounds.size:
-        covered = (bounds[:, 0] <= fleet.rul[rows]) & (fleet.rul[rows] <= bounds[:, 1])
-        figures["coverage"] = covered[fleet.failed[unit]].mean()
+        fleet, life = folds.fleet, folds.fleet.rul[folds.rows]
+        covered = (bounds[:, 0] <= life) & (life <= bounds[:, 1])
+        figures["coverage"] = covered[fleet.failed[fleet.unit_of_row[folds.rows]]].mean()
     return figures
 
 
