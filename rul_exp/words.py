@@ -14,3 +14,8 @@ def percentage(probability: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def significant(value: float) -> str:
+    """To three digits, or whole if it has more."""
+    return f"{value:.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:#.3g}".removesuffix(".")

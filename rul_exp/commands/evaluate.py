@@ -29,4 +29,4 @@ def main(args: list[str]) -> None:
         predictor, chosen.file, chosen.overrides, {}, chosen.out, True, chosen.run, trained
     )
     assert scored.folder is not None
-    print_summary(scored.folder, scored.record, scored.metrics)
+    print_summary(scored.folder, scored.record, scored.metrics, scored.life_notes)

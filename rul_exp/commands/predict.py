@@ -78,16 +78,22 @@ def main(args: list[str]) -> None:
         total = table.drop_duplicates("unit", keep="last")[f"expected_failures{ending}"].sum()
         failures = f"{total:,.1f} failures{ending.replace('_', ' ')}"
         print(f"\nThe fleet can expect {failures}, with those that follow a repair.")
+    if "count" in table:
+        running = table[~table["failed"]].drop_duplicates("unit", keep="last")
+        for ending in question.horizons:
+            due = f"{running['count'] @ running[f'p_failure{ending}']:,.1f} failures"
+            among = f"among the {running['count'].sum():,} units in service"
+            print(f"\nExpect {due}{ending.replace('_', ' ')} {among}.")
     if chosen.risk:
         print(f"\n{lifetime_risk(predictor, chosen.risk, answer.costs)}")
     if question.reasons and (shown["reasons"][~shown["failed"]] != "").any():
         print("\nA reason is the change against a healthy reading: an association, not a cause.")
-    if failed := table.loc[table["failed"], "unit"].nunique():
+    if failed := fleet.weights[fleet.failed].sum():
         print(f"\n{failed} units have failed already, as the file says, and come last.")
     if chosen.out:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
     if chosen.page:
-        print(f"\nThe plan for all {len(fleet)} units is in {chosen.page}")
+        print(f"\nThe plan for all {fleet.weights.sum()} units is in {chosen.page}")
 
 
 def times(typed: str) -> float | list[float]:
@@ -110,7 +116,7 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
         return f"at least {cap:g}" if value >= cap else f"{value:.1f}"
 
     table = table.dropna(axis=1, how="all")
-    shown = table[["unit", "time"]].copy()
+    shown = table.filter(["unit", "time", "count"]).copy()
     for column in [name for name in LIVES if name in table]:
         shown[column] = table[column].map(life, na_action="ignore").fillna("not yet")
     shown["rul_mean"] = shown["rul_mean"].mask(table["at_cap"], life(cap))
@@ -126,7 +132,7 @@ def readable(table: "pd.DataFrame", cap: float) -> "pd.DataFrame":
     shown["note"] = table["caveat"]
     if table["unit"].is_unique:
         shown = shown.astype(object)
-        shown.loc[table["failed"], shown.columns[2:]] = ""
+        shown.loc[table["failed"], shown.columns[2 + ("count" in shown) :]] = ""
         shown.loc[table["failed"], "note"] = "failed"
     # Spelled out here, and not only as it is printed, so that the columns line up.
     return shown.map(lambda cell: visible(cell) if isinstance(cell, str) else cell)

@@ -98,6 +98,11 @@ class Fleet:
         """(U,) `count`, or ones."""
         return np.ones(len(self), dtype=int) if self.count is None else self.count
 
+    @property
+    def censored(self) -> int:
+        """How many units have no known time of failure."""
+        return int(self.weights @ (~self.failed | self.lives.inspected))
+
     @cached_property
     def lives(self) -> Lives:
         """The outcomes alone."""

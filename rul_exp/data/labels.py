@@ -21,6 +21,9 @@ class Labels:
     weight: Array  #: in a metric: 0 where unknown, above 1 where a row stands in for those
     unit: Array
     cap: float
+    count: Array | None = None  #: the units that the row stands for, which `weight` includes
+    #: For a failure between two inspections, the most that RUL can be; NaN for other rows.
+    at_most: Array | None = None
 
     @classmethod
     def of(cls, fleet: Fleet, cap: float, rows: Array | None = None) -> "Labels":
@@ -32,12 +35,21 @@ class Labels:
         """
         rows = np.arange(len(fleet.time)) if rows is None else rows
         unit, time = fleet.unit_of_row[rows], fleet.time[rows]
-        rul = np.minimum(fleet.end[unit] - time, cap)
-        known = fleet.failed[unit] | (rul >= cap)
+        inspected = fleet.lives.inspected[unit]
+        rul = np.minimum(fleet.lives.last_sound[unit] - time, cap)
+        rul[inspected] = rul[inspected].clip(0)
+        known = (fleet.failed[unit] & ~inspected) | (rul >= cap)
         watch, entry = watch_of(fleet), fleet.entry[unit]
         settled = np.minimum(fleet.end[unit], time + cap)
         weight = watch.before(time - entry) / watch.before(settled - entry)
-        return cls(rul, known, np.where(known, weight, 0.0), unit, cap)
+        count = None if fleet.count is None else fleet.count[unit]
+        at_most = (
+            np.where(inspected & ~known, fleet.end[unit] - time, np.nan)
+            if inspected.any()
+            else None
+        )
+        weight = np.where(known, weight if count is None else weight * count, 0.0)
+        return cls(rul, known, weight, unit, cap, count, at_most)
 
     @property
     def exact(self) -> Array:

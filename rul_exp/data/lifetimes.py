@@ -23,3 +23,9 @@ def at_every_age(fleet: Fleet) -> Fleet:
     position = np.arange(len(unit)) - (np.cumsum(lengths) - lengths)[unit]
     time, values = fleet.entry[unit] + position * step, fleet.values[fleet.first_rows][unit]
     return replace(fleet, lengths=lengths, time=time, values=values, stamps=None)
+
+
+def at_entry(fleet: Fleet) -> Fleet:
+    """With one row a unit again, for a model that needs no more."""
+    rows = fleet.first_rows
+    return replace(fleet, lengths=np.ones_like(rows), time=fleet.entry, values=fleet.values[rows])

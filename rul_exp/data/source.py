@@ -13,6 +13,7 @@ import pandas as pd
 from numpy import ndarray as Array
 from pydantic import Field
 
+from rul_exp.data.counts import dealt
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.schema import Schema
 from rul_exp.errors import UsageError
@@ -96,13 +97,18 @@ def hold_out(
     fleet: Fleet, fraction: float, seed: int, fold: int | None = None, folds: int = 5
 ) -> tuple[Fleet, Fleet]:
     """Training and test fleets of disjoint machines: a `fraction` of them, or one of `folds`."""
+    if fold is not None and fold >= folds:
+        raise UsageError(f"data.test_fold={fold} must be under data.test_folds={folds}.")
+    if fleet.count is not None:
+        shares = [fraction, 1 - fraction] if fold is None else [1 / folds] * folds
+        fleet, part = dealt(fleet, shares, seed)
+        held = part == (fold or 0)
+        return fleet.select(np.flatnonzero(~held)), fleet.select(np.flatnonzero(held))
     order, failures = shuffled_machines(fleet, seed), _failures(fleet)
     if fold is None:
         test = order[: max(1, round(fraction * len(order))) if fraction else 0]
         if fraction < 1:
             test = _sparing_failures(test, order[len(test) :], failures)
-    elif fold >= folds:
-        raise UsageError(f"data.test_fold={fold} must be under data.test_folds={folds}.")
     elif folds > len(order):
         raise UsageError(f"data.test_folds={folds} is more than the {len(order)} units. Lower it.")
     else:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data import Dataset, Fleet
+from rul_exp.data.inspections import with_drawn_ends
 from rul_exp.data.labels import watch_of
+from rul_exp.data.outcomes import DRAWS
 from rul_exp.evaluation.censored import p_failure
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.metrics import Metrics
@@ -53,15 +55,19 @@ class Backtest:
         cdf = np.array([p_failure(forecast, time) for time in times[1:]])
         due = np.diff(cdf @ fleet.weights, prepend=0)
         seen = due * watch_of(fleet).at((times[:-1] + times[1:]) / 2)
-        observed = (fleet.failed & (fleet.rul <= times[1:, None])) @ fleet.weights
+        drawn = [fleet] if fleet.failed_after is None else with_drawn_ends(fleet, DRAWS)
+        observed = sum((f.failed & (f.rul <= times[1:, None])) @ f.weights for f in drawn) / len(
+            drawn
+        )
         counts = pd.DataFrame({"predicted": seen.cumsum(), "observed": observed}, times[1:])
         if isinstance(forecast, Distribution):
             ends = times[STEPS::STEPS]
-            by_unit = np.repeat(cdf[STEPS - 1 :: STEPS].T, fleet.weights.astype(int), axis=0)
+            by_unit = cdf[STEPS - 1 :: STEPS].T
             due, seen = (count.reshape(PERIODS, STEPS).sum(axis=1) for count in (due, seen))
             share = (seen / np.maximum(due, 1e-12)).clip(0, 1)
             behind = units_behind(predictor), failures_behind(predictor, ends)
-            ranges = failure_counts(by_unit, *behind, LEVEL, seen=share).set_index(ends)
+            ranges = failure_counts(by_unit, *behind, LEVEL, seen=share, count=fleet.count)
+            ranges = ranges.set_index(ends)
             counts["lower"], counts["upper"] = ranges["total_lower"], ranges["total_upper"]
         return cls(after, counts)
 

@@ -31,6 +31,8 @@ class SurvivalScores:
     by_horizon: pd.DataFrame
     others: Metrics
     out_of_fold: bool = False
+    #: How many units each row of `totals` stands for.
+    units: Array | None = None
 
     @classmethod
     def of(
@@ -61,19 +63,21 @@ class SurvivalScores:
         shares = {"predicted": outcomes.counts * p, "observed": outcomes.weight * outcomes.failed}
         by_horizon = pd.DataFrame(
             {
-                name: len(fleet) * v.sum(axis=0) / np.maximum(counts, 1)
+                name: fleet.weights.sum() * v.sum(axis=0) / np.maximum(counts, 1)
                 for name, v in shares.items()
             },
             index=outcomes.horizons,
         )
         risk = p.sum(axis=1) - 1e-9 * forecast.mean[scored] / outcomes.horizons[-1]
-        others = {"concordance": concordance(risk, labels.rul[scored], labels.exact[scored], unit)}
+        count, at_most = (a if a is None else a[scored] for a in (labels.count, labels.at_most))
+        known = labels.rul[scored], labels.exact[scored], unit, count, at_most
+        others = {"concordance": concordance(risk, *known)}
         if isinstance(forecast, Distribution):
             by_row = log_likelihood(forecast, labels, step or fleet.step)
-            others["log_likelihood"] = by_row[scored].mean()
+            others["log_likelihood"] = float(np.average(by_row[scored], weights=count))
         totals = pd.DataFrame(terms).groupby(unit).sum()
         folded = reference is not None and reference.which is not None
-        return cls(totals, by_horizon[counts > 0], others, folded)
+        return cls(totals, by_horizon[counts > 0], others, folded, fleet.weights[totals.index])
 
     def metrics(self) -> Metrics:
         metrics = _ratios(self.totals.sum().to_frame().T).iloc[0].to_dict() | self.others
@@ -91,7 +95,7 @@ class SurvivalScores:
         """
         if len(self.totals) < 2:
             return {}
-        ratios = _ratios(resampled_sums(self.totals))
+        ratios = _ratios(resampled_sums(self.totals, self.units))
         if self.out_of_fold:
             centre = ratios["strict_skill"].median()
             ratios["strict_skill"] = centre * (ratios["strict_skill"] / centre) ** math.sqrt(2)
@@ -114,26 +118,42 @@ def p_failure(forecast: Forecast, horizon: float) -> Array:
 def log_likelihood(forecast: Distribution, labels: Labels, step: float) -> Array:
     """(N,) log P(R > r) for a bound; for a failure, the log of the mean density within a step.
 
-    Times are known only to a step, and this way a forecast needs no density of its own.
+    Times are known only to a step, and this way a forecast needs no density of its own. A failure
+    between two inspections has the log of the chance of that interval.
     """
     low = np.maximum(labels.rul - step / 2, 0)
     near = forecast.unclipped_cdf(low + step) - forecast.cdf_below(low)
     chance = np.where(labels.exact, near, 1 - forecast.cdf_below(labels.rul))
+    if labels.at_most is not None:
+        within = forecast.cdf(np.nan_to_num(labels.at_most)) - forecast.cdf_below(labels.rul)
+        chance = np.where(np.isnan(labels.at_most), chance, within)
     return np.log(np.maximum(chance, LEAST_PROBABILITY)) - labels.exact * np.log(step)
 
 
-def concordance(risk: Array, rul: Array, exact: Array, unit: Array) -> float:
+def concordance(
+    risk: Array,
+    rul: Array,
+    exact: Array,
+    unit: Array,
+    count: Array | None = None,
+    at_most: Array | None = None,
+) -> float:
     """Harrell's C: of two rows of different units, how often the first to fail had more risk."""
-    first = evenly(np.flatnonzero(exact), PAIRS[0])[:, None]
-    other = evenly(np.arange(len(rul)), PAIRS[1])
-    outlives = (rul[other] > rul[first]) | (rul[other] == rul[first]) & ~exact[other]
+    failed_by = np.where(exact, rul, np.nan if at_most is None else at_most)
+    first = evenly(np.flatnonzero(~np.isnan(failed_by)), PAIRS[0])[:, None]
+    other, by = evenly(np.arange(len(rul)), PAIRS[1]), failed_by[first]
+    outlives = (rul[other] > by) | (rul[other] == by) & ~exact[other]
     pairs = outlives & (unit[other] != unit[first])
     if not pairs.any():
         return math.nan
+
+    def total(some: Array) -> float:
+        if count is None:
+            return float(np.count_nonzero(some))
+        return float(1.0 * count[first[:, 0]] @ some @ count[other])
+
     higher, tied = risk[first] > risk[other], risk[first] == risk[other]
-    return float(
-        (np.count_nonzero(higher & pairs) + np.count_nonzero(tied & pairs) / 2) / pairs.sum()
-    )
+    return (total(higher & pairs) + total(tied & pairs) / 2) / total(pairs)
 
 
 def _ratios(sums: pd.DataFrame) -> pd.DataFrame:

@@ -25,11 +25,15 @@ def coverage(forecast: Distribution, labels: Labels, scored: Array) -> Metrics:
     u = forecast.cdf_below(labels.rul)[scored, None]
     seen = labels.exact[scored, None] & (EDGES[:-1] <= u) & (u < EDGES[1:])
     expected = np.log1p(-EDGES[:-1]) - np.log1p(-u.clip(EDGES[:-1], EDGES[1:]))
-    totals = pd.DataFrame(np.hstack([seen, expected])).groupby(labels.unit[scored]).sum()
+    count = np.ones(len(scored), int) if labels.count is None else labels.count[scored]
+    expected, unit = expected * count[:, None], labels.unit[scored]
+    totals = pd.DataFrame(np.hstack([seen * count[:, None], expected])).groupby(unit).sum()
     if len(totals) < 2:
         return {}
     enough = expected.sum(axis=0) * len(totals) / len(scored) >= LEAST_EXPECTED
-    sums = np.vstack([totals.sum(), resampled_sums(totals)])
+    sums = np.vstack(
+        [totals.sum(), resampled_sums(totals, count[np.unique(unit, return_index=True)[1]])]
+    )
     failures, exposure = np.split(sums, 2, axis=1)
     ratio = np.divide(failures, exposure, out=np.ones_like(failures), where=exposure > 0)
     alive = np.exp(np.cumsum(ratio * np.diff(np.log1p(-EDGES)), axis=1))

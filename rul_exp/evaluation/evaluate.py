@@ -13,6 +13,7 @@ from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.evaluation.backtest import Backtest, at_the_cutoff
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.judged import Judged
+from rul_exp.evaluation.life import LifeAnalysis, sentences
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
 from rul_exp.evaluation.metrics import Metrics, by_band, prefixed, summarise
 from rul_exp.evaluation.ood import Probe, separation
@@ -20,6 +21,7 @@ from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
 from rul_exp.forecast import Distribution
+from rul_exp.models.weibull import WeibullModel
 from rul_exp.planning.outlook import replace_within, warnings
 from rul_exp.prediction.following import USUAL_RISK
 from rul_exp.prediction.predictor import Predictor
@@ -48,6 +50,17 @@ class Evaluation:
     replay_note: str = ""
     withdrawal: Withdrawal | None = None
     backtest: Backtest | None = None
+    life: LifeAnalysis | None = None
+    #: What the report says of the lives.
+    life_notes: list[str] = field(default_factory=list)
+
+    def describe_lives(self, fleets: list[Fleet], predictor: Predictor) -> None:
+        self.life = LifeAnalysis.of(fleets, predictor.schema)
+        self.metrics |= self.life.metrics() if self.life else {}
+        model = predictor.model
+        self.life_notes = sentences(
+            self.life, model.basis if isinstance(model, WeibullModel) else None
+        )
 
 
 def evaluate(
@@ -127,6 +140,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
     _add_bands(result, fleet, predictor.life.cap)
     _follow(result, "test", predictor, result.test, result.test, costs, fleet)
     result.channels = rank_channels(predictor, fleet, None)
+    result.describe_lives([fleet], predictor)
     return result
 
 
@@ -191,8 +205,12 @@ def _follow(
 ) -> None:
     """Add what takes whole histories: the prognostic metrics, and the replay.
 
-    `records` show whether failures are logged late.
+    `records` show whether failures are logged late. Both need single units, whose failures are at
+    known times.
     """
+    for judged in filter(None, (followed, tuning)):
+        if judged.fleet.count is not None or judged.fleet.lives.inspected.any():
+            return
     result.prognostics = prognostic_rows(followed.fleet, followed.forecast)
     result.metrics |= prefixed(prefix, prognostic_metrics(result.prognostics))
     if tuning and (lag := before_failures(records)):
@@ -230,8 +248,8 @@ def _warn_of_bias(result: Evaluation, in_training: list[Withdrawal]) -> None:
             result.metrics["test/withdrawn_share"] = float(share)
             return
     spans = fleet.end - fleet.entry
-    unseen = np.append(1.0, kaplan_meier(spans, fleet.failed)[1])[-1]
-    some_known = fleet.failed.any() and not test.labels.known.all()
+    unseen = np.append(1.0, kaplan_meier(spans, fleet.failed, count=fleet.count)[1])[-1]
+    some_known = (fleet.failed & ~fleet.lives.inspected).any() and not test.labels.known.all()
     if unseen > MOST_UNSEEN and some_known and cap > spans.max() / 2:
         log.warning(
             "About %.0f%% of lives outlast the records. rmse, crps, picp and the like see only the "

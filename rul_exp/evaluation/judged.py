@@ -71,8 +71,12 @@ class Judged:
         known = self.labels.known
         if known.all() or self.forecast.interval(0.9) is None:
             return {}
-        metrics = {"censored_share": float(1 - known.mean())}
-        if isinstance(self.forecast, Distribution):
+        count, at_most = self.labels.count, self.labels.at_most
+        ended = known if at_most is None else known | ~np.isnan(at_most)
+        metrics = {"censored_share": float(1 - np.average(ended, weights=count))}
+        if at_most is not None:
+            metrics["inspected_share"] = float(np.average(~np.isnan(at_most), weights=count))
+        elif isinstance(self.forecast, Distribution):
             metrics |= coverage(self.forecast, self.labels, scored_rows(*self.watched))
         return metrics
 
@@ -82,4 +86,6 @@ class Judged:
         table.insert(2, "rul_true", np.where(labels.known, labels.rul, np.nan))
         if not labels.known.all():
             table["rul_at_least"] = np.where(labels.known, np.nan, labels.rul)
+        if labels.at_most is not None:
+            table["rul_at_most"] = labels.at_most
         return table

@@ -33,9 +33,10 @@ def summarise(scores: pd.DataFrame) -> Metrics:
         return float(summed / total) if total else math.nan
 
     spread = average((rul - average(rul)) ** 2)
+    n, count = int(scores["count"].sum()) if "count" in scores else len(scores), _count(scores)
     metrics = {
-        "n": len(scores),
-        "units": scores["unit"].nunique(),
+        "n": n,
+        "units": scores["unit"].nunique() if count is None else int(count.sum()),
         "rmse": math.sqrt(average(error**2)),
         "mae": average(np.abs(error)),
         "bias": average(error),
@@ -45,7 +46,7 @@ def summarise(scores: pd.DataFrame) -> Metrics:
         "mape": 100 * average(np.abs(error) / np.where(rul > 0, rul, 1), where=rul > 0),
         "rmsle": math.sqrt(average((np.log1p(mean) - np.log1p(rul)) ** 2)),
         "r2": 1 - average(error**2) / spread if spread else math.nan,
-        "score": average(nasa_score(error)) * len(scores),
+        "score": average(nasa_score(error)) * n,
     }
     metrics |= {name: average(scores[name]) for name in scores if name.startswith(AVERAGED)}
     for level in [name.removeprefix("picp_") for name in scores if name.startswith("picp_")]:
@@ -53,7 +54,7 @@ def summarise(scores: pd.DataFrame) -> Metrics:
         metrics[f"pinaw_{level}"] = metrics[f"nmpiw_{level}"] = pinaw
         metrics[f"cwc_{level}"] = cwc(pinaw, metrics[f"picp_{level}"], float(level) / 100)
     if "crps" in scores:
-        std, n = np.sqrt(scores["variance"].to_numpy()), len(scores)
+        std = np.sqrt(scores["variance"].to_numpy())
         dispersion = math.sqrt(average((std - average(std)) ** 2) * n / max(n - 1, 1))
         metrics |= {
             "rmse_median": math.sqrt(average((scores["median"] - rul) ** 2)),
@@ -62,6 +63,11 @@ def summarise(scores: pd.DataFrame) -> Metrics:
             "cv": dispersion / (average(std) or math.nan),
         }
     return {name: value for name, value in metrics.items() if math.isfinite(value)}
+
+
+def _count(scores: pd.DataFrame) -> Array | None:
+    """How many units each unit stands for, if some stand for several."""
+    return scores.groupby("unit")["count"].first().to_numpy() if "count" in scores else None
 
 
 def cwc(pinaw: float, picp: float, level: float) -> float:
@@ -97,10 +103,14 @@ def _headline(sums: pd.DataFrame) -> pd.DataFrame:
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
 
-def resampled_sums(totals: pd.DataFrame) -> pd.DataFrame:
-    """The sums over `RESAMPLES` resamples of the units, in batches that bound the memory."""
-    rng, n = np.random.default_rng(0), len(totals)
-    counts = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES // 10) for _ in range(10))
+def resampled_sums(totals: pd.DataFrame, count: Array | None = None) -> pd.DataFrame:
+    """The sums over `RESAMPLES` resamples of the units, in batches that bound the memory.
+
+    Each row of `totals` is that of `count` units.
+    """
+    rng, each = np.random.default_rng(0), np.ones(len(totals), int) if count is None else count
+    n = each.sum()
+    counts = (rng.multinomial(n, each / n, RESAMPLES // 10) / each for _ in range(10))
     return pd.DataFrame(np.vstack([c @ totals.to_numpy() for c in counts]), columns=totals.columns)
 
 
@@ -123,7 +133,9 @@ def percentile_bounds(resamples: pd.DataFrame) -> Metrics:
 def confidence_intervals(scores: pd.DataFrame) -> Metrics:
     """95% percentile bootstrap over units, since the rows of a unit err together."""
     totals = unit_totals(scores)
-    return percentile_bounds(_headline(resampled_sums(totals))) if len(totals) > 1 else {}
+    if len(totals) < 2:
+        return {}
+    return percentile_bounds(_headline(resampled_sums(totals, _count(scores))))
 
 
 def by_band(scores: pd.DataFrame, column: str, span: float) -> dict[str, Metrics]:

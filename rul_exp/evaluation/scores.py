@@ -61,6 +61,8 @@ def score_rows(forecast: Forecast, labels: Labels) -> pd.DataFrame:
     """One row per known label, with each score that this kind of forecast allows."""
     rul = labels.rul
     columns = {"unit": labels.unit, "weight": labels.weight, "rul": rul, "mean": forecast.mean}
+    if labels.count is not None:
+        columns["count"] = labels.count
     for level in [forecast.level] if isinstance(forecast, IntervalForecast) else LEVELS:
         if (bounds := forecast.interval(level)) is not None:
             columns[f"picp_{percent(level)}"] = (bounds[0] <= rul) & (rul <= bounds[1])

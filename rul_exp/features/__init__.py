@@ -2,9 +2,10 @@
 
 from rul_exp.features.age import Age
 from rul_exp.features.base import Features
+from rul_exp.features.facts import Facts
 from rul_exp.features.history import History
 from rul_exp.features.novelty import Novelty
 from rul_exp.features.scaled import Scaled
 from rul_exp.features.trends import Trends
 
-__all__ = ["Age", "Features", "History", "Novelty", "Scaled", "Trends"]
+__all__ = ["Age", "Facts", "Features", "History", "Novelty", "Scaled", "Trends"]

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rul_exp.data.inspections import with_drawn_ends
 from rul_exp.data.recurrence import Recurrence
+from rul_exp.data.table import Table
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
 from rul_exp.evaluation.judged import Judged
@@ -27,6 +29,10 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         # These describe the whole table, and no forecast rests on them.
         recurrence = Recurrence.of(experiment.dataset.train, experiment.dataset.test)
         result.metrics |= recurrence.figures() | predictor.renewal.figures()
+    source, dataset = experiment.plan.source, experiment.dataset
+    if isinstance(source, Table):
+        is_split = len(dataset.test) and source.test_path is None and dataset.cutoff is None
+        result.describe_lives([dataset.train, dataset.test][: 2 if is_split else 1], predictor)
     if experiment.other_fleets:
         result.probes["training"] = Probe.of(
             predictor, experiment.dataset.train.select(experiment.split.train)
@@ -38,7 +44,10 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         result.channels = rank_channels(predictor, val.fleet, fold)
         if predictor.baseline and predictor.follow_up and isinstance(val.forecast, Distribution):
             times, lead_time = predictor.follow_up.times, experiment.plan.costs.lead_time
-            predictor.baseline.following.fit(val.fleet, val.forecast, times, lead_time)
+            fleet = (
+                val.fleet if val.fleet.failed_after is None else with_drawn_ends(val.fleet, 1)[0]
+            )
+            predictor.baseline.following.fit(fleet, val.forecast, times, lead_time)
     return result
 
 

@@ -11,12 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
+from rul_exp.data.inspections import imputed
 from rul_exp.data.recurrence import is_repaired
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.judged import Judged
 from rul_exp.features import Features, Novelty
 from rul_exp.fitting.assessment import assess, validation
+from rul_exp.fitting.life_data import adapted
 from rul_exp.fitting.plan import Plan
 from rul_exp.fitting.reloading import check_reloading
 from rul_exp.fitting.soundness import check_data, check_parts
@@ -51,9 +53,13 @@ class Experiment:
     @classmethod
     def prepare(cls, plan: Plan) -> "Experiment":
         check_parts(plan)
-        dataset = plan.source.load(plan.split_seed)
+        plan, dataset = adapted(plan, plan.source.load(plan.split_seed))
         check_data(plan, dataset)
-        split = Split.of(dataset.train, plan)
+        if dataset.train.count is None:
+            split = Split.of(dataset.train, plan)
+        else:
+            pieces, split = Split.of_counts(dataset.train, plan)
+            dataset = replace(dataset, train=pieces)
         features = plan.recipe.make_features()
         features.fit(dataset.train.select(np.sort(split.train)))
         others = {name: s.load(plan.split_seed) for name, s in plan.other_sources.items()}
@@ -67,7 +73,10 @@ class Experiment:
     ) -> tuple[Predictor, dict[str, Curve]]:
         """Train and calibrate. The test units are not read."""
         plan, dataset, split = self.plan, self.dataset, self.split
-        fleet, own = dataset.train, dataset.train.select(np.sort(split.train))
+        fleet = dataset.train
+        if fleet.failed_after is not None and plan.recipe.blend:
+            fleet = imputed(fleet)
+        own = fleet.select(np.sort(split.train))
         rows, inputs = fleet.rows_of(split.train), self.features.transform(fleet)
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
         context = Context(

@@ -28,8 +28,8 @@ class LifeFit(ABC):
 
         H(t) = H0(z),   z = a + k (log(t / age) - b x)
 
-    H is the cumulative hazard. `parameters` are a, log k and b. With `age` that of a typical
-    failure they are nearly normal, even where so few units failed that the scale is far from it.
+    H is the cumulative hazard. `parameters` are a, log k and b. With `age` well within the
+    records they are nearly normal, even where so few units failed that the scale is far from it.
     """
 
     parameters: list[float]
@@ -111,7 +111,11 @@ class LifeFit(ABC):
         values, vectors = np.linalg.eigh(slopes(best)[1] * failures)
         covariance = vectors / np.maximum(values, 1e-6) @ vectors.T
         fit = float(rows(best, np.zeros(3)).sum())
-        return cls(best.tolist(), covariance.tolist(), float(age), fit)
+        # Move `age` to where the records say most: there the errors of a and log k are unrelated.
+        k, change = np.exp(best[1]), np.eye(len(best))
+        change[0, 1] = np.clip(-covariance[0, 1] / covariance[1, 1], -10 * k, 10 * k)
+        best[0], age = best[0] + change[0, 1], age * np.exp(change[0, 1] / k)
+        return cls(best.tolist(), (change @ covariance @ change.T).tolist(), float(age), fit)
 
     @property
     def shape(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.counts import dealt
 from rul_exp.data.machines import divisible
 from rul_exp.data.source import shuffled_machines
 from rul_exp.errors import UsageError
@@ -70,6 +71,25 @@ class Split:
             for units in member_train
         ]
         return cls(train, val, calibration, member_train, member_val, uncertainty.out_of_fold)
+
+    @classmethod
+    def of_counts(cls, fleet: Fleet, plan: "Plan") -> tuple[Fleet, "Split"]:
+        """Where rows stand for several units, they are divided too. Returns their pieces."""
+        uncertainty, held = plan.recipe.make_uncertainty(), plan.val_fraction
+        folded, folds = uncertainty.out_of_fold, uncertainty.members
+        shares = [1 / folds] * folds if folded else [held, 1 - held]
+        fleet, part = dealt(fleet, shares, plan.split_seed + 2**32)
+        if len(set(part)) < np.count_nonzero(shares):
+            raise UsageError(
+                f"Too few units: {fleet.weights.sum()} are left after the test split. Add units, "
+                "check data.count, or try model=weibull uncertainty.folds=2 data.test_fraction=0."
+            )
+        parts = range(folds if folded else 1)
+        train, val = ([np.flatnonzero((part == k) == own) for k in parts] for own in (False, True))
+        none = np.arange(0)
+        if folded:
+            return fleet, cls(np.arange(len(fleet)), none, none, train, val, True)
+        return fleet, cls(train[0], val[0], none, train, val)
 
     def fold_of_unit(self) -> Array:
         """(U,) under k-fold, the member that leaves each unit out."""

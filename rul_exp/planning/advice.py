@@ -68,6 +68,8 @@ class Question:
 def forecast_table(fleet: Fleet, rows: Array, forecast: Forecast, level: float) -> pd.DataFrame:
     """The columns that `predictions.csv` and `predict` share. What a kind lacks is left empty."""
     table = fleet.identify(rows)
+    if fleet.count is not None:
+        table["count"] = fleet.count[fleet.unit_of_row[rows]]
     table["rul_mean"] = forecast.mean
     table["rul_median"] = forecast.quantile(0.5) if isinstance(forecast, Distribution) else np.nan
     table["lower"], table["upper"] = forecast.interval(level) or (np.nan, np.nan)

@@ -44,6 +44,7 @@ def failure_counts(
     level: float,
     later: Array | None = None,
     seen: Array | None = None,
+    count: Array | None = None,
 ) -> pd.DataFrame:
     """One row a period, from `cdf` (U, periods): each unit's chance to have failed by its end.
 
@@ -60,6 +61,7 @@ def failure_counts(
     `later` (U, periods) is the expected number of further failures by then, of units that are
     repaired. They are drawn from a Poisson law, for the units that have failed in a draw.
     `seen` (periods,) is the chance that a failure is recorded, if only those are to be counted.
+    Each row of `cdf` stands for `count` (U,) units, whose failures are drawn at once.
     """
     rng, (n, periods) = np.random.default_rng(0), cdf.shape
     totals = np.empty((int(np.clip(MOST_CELLS / max(n, 1), LEAST_DRAWS, DRAWS)), periods))
@@ -72,6 +74,11 @@ def failure_counts(
         truth = np.append(0, np.cumsum(rng.dirichlet(units * np.diff(KNOTS))))
         error = (rng.standard_normal() + rng.standard_normal(periods)) / np.sqrt(2)
         factor = np.exp(spread * error - spread**2 / 2)
+        if count is not None:
+            borne = np.interp(np.cumsum(steps * factor, axis=1), knots, cumulative_hazard(truth))
+            chances = np.diff(-np.expm1(-borne), prepend=0, append=1).clip(0)
+            draw[:] = rng.multinomial(count, chances).sum(axis=0).cumsum()[:-1]
+            continue
         # The cumulative hazard that each unit can bear.
         strength = np.interp(rng.standard_exponential(n), cumulative_hazard(truth), knots)
         some = np.flatnonzero(strength < factor.max() * hazard[:, -1])
@@ -80,7 +87,7 @@ def failure_counts(
         if later is not None:
             draw += np.cumsum(rng.poisson(factor * (failed * again[some]).sum(axis=0)))
 
-    by_period = np.diff(mean.sum(axis=0), prepend=0)
+    by_period = np.diff(mean.sum(axis=0) if count is None else count @ mean, prepend=0)
     if seen is not None:
         by_period *= seen
         totals = rng.binomial(np.diff(totals, prepend=0).astype(int), seen).cumsum(axis=1)

@@ -140,6 +140,8 @@ def caveats_of(
         caveats.of_history(predictor.follow_up)
         highest = max(0.5 + question.level / 2, question.risk or 0)
         caveats.of_extrapolation(predictor.follow_up, forecast, highest, question.longest_horizon)
+    if predictor.baseline:
+        caveats.of_facts(predictor.baseline.ranges_, predictor.schema.layout.get("stress", {}))
     for text, where in predictor.model.caveats(fleet, rows).items():
         caveats.add(where, text)
     caveats.add(novel, "unlike the training fleet")

@@ -90,6 +90,8 @@ def interval_verdict(metrics: Metrics) -> str:
 
     if "test/withdrawn_share" in metrics:
         return "Nor can they check the 90% intervals." * ("test/picp_90" in metrics)
+    if "test/inspected_share" in metrics:
+        return "Failures that are known only between inspections cannot check the 90% intervals."
     if (early := figure("early_90")) and not figure("coverage_90"):
         value, low, high = early
         side = "too high" if low > 0.05 else "cautious" if high < 0.05 else "not shown to be wrong"

@@ -14,6 +14,7 @@ from rul_exp.data.fleet import evenly
 from rul_exp.data.schema import Schema
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.features import Features, Scaled
+from rul_exp.features.facts import fixed_facts
 from rul_exp.forecast import WeibullFit
 from rul_exp.parts import Fitted
 from rul_exp.prediction.following import Following
@@ -38,6 +39,8 @@ class Baseline(Fitted):
 
     weibull_: dict[str, Any] | None = None
     withdrawals_: Sequence[dict[str, Any]] = ()
+    #: The name, the least and the greatest value of each fixed fact that is a number.
+    ranges_: Sequence[tuple[str, float, float]] = ()
 
     def __init__(self) -> None:
         self.following = Following()
@@ -54,6 +57,13 @@ class Baseline(Fitted):
         alive = kaplan_meier(spans, fleet.failed, count=fleet.count)[1]
         self.rare_ = bool(np.append(1.0, alive)[-1] > 0.5)
         self.weibull_ = asdict(WeibullFit.of(fleet.lives))
+        numeric = [
+            n for n in columns_by_name(features.channels_, schema) if n in features.channels_
+        ]
+        facts = fixed_facts(fleet, numeric).dropna(axis=1, how="all")
+        self.ranges_ = [
+            (name, facts[name].min().item(), facts[name].max().item()) for name in facts
+        ]
         self.withdrawals_ = [asdict(found) for found in withdrawals(fleet)]
 
         regime, readings = regime_of(features, fleet), fleet.readings(self.channels_)

@@ -29,14 +29,14 @@ class Following(Fitted):
 
     def fit(self, fleet: Fleet, forecast: Distribution, times: Array, lead_time: float) -> None:
         """`forecast` is for every row. `times` resolve its lives, and start at 0."""
-        self.units_, self.risks_ = len(fleet), np.array(RISKS)
+        self.units_, self.risks_ = int(fleet.weights.sum()), np.array(RISKS)
         self.leads_ = np.unique(np.append(times[::2], [lead_time, fleet.step]))
         curve, watch, cells = SurvivalCurve.of(forecast, times), watch_of(fleet), []
         end, failed = fleet.end[:, None], fleet.failed[:, None]
         for risk in RISKS:
             at = replacement_ages(fleet, curve.quantile(risk), self.leads_)
             watched = watch.before(np.minimum(at, end) - fleet.entry[:, None])
-            ended = failed | (at < end)
+            ended = (failed | (at < end)) * fleet.weights[:, None]
             weight = ended / np.maximum(watched, LEAST_WATCHED)
             share = (weight * (at >= end)).sum(axis=0) / np.maximum(weight.sum(axis=0), 1)
             cells.append([share, ended.sum(axis=0)])

@@ -33,7 +33,7 @@ FORMAT_VERSION = 3
 DESCRIPTION, TENSORS = "model.json", "tensors.safetensors"
 OWN_PACKAGES = (
     *("features", "networks", "losses", "uncertainty", "calibration", "learners"),
-    *("blend", "models.blend", "models.wear", "models.repairs"),
+    *("blend", "models.blend", "models.wear", "models.weibull", "models.repairs"),
 )
 OPTIONAL_PARTS = {"baseline": Baseline, "modes": FailureModes, "renewal": TrendRenewal}
 

@@ -1,5 +1,6 @@
 """A run for people: its page, and the lines that it ends with."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.planning.verdicts import backtest_verdict, interval_verdict, verdict
 from rul_exp.record import Record, relative
-from rul_exp.reporting import repairs
+from rul_exp.reporting import life, repairs
 from rul_exp.reporting.page import number, write_page
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
@@ -39,6 +40,8 @@ def write_report(
     if "repairs/count" in result.metrics:
         tables["Repairs"] = repairs.repairs_table(result.metrics, record.protocol["time_unit"])
         captions["Repairs"] = repairs.CAPTION
+    if result.life:
+        tables["Weibull fit"], captions["Weibull fit"] = life.table(result.life), life.CAPTION
     if result.channels is not None:
         tables[CHANNELS] = _channels(result.channels)
         captions[CHANNELS] = (
@@ -72,7 +75,7 @@ def write_report(
         "Every metric": _pairs({key: number(value) for key, value in result.metrics.items()}),
         "Config": _pairs(record.params),
     }
-    opening = " ".join(_opening(record, result.metrics))
+    opening = " ".join(_opening(record, result.metrics) + result.life_notes)
     write_page(path, record.name, opening, notes, tables, plots, appendix, captions)
 
 
@@ -86,8 +89,10 @@ def leaks(channels: pd.DataFrame) -> list[str]:
     ]
 
 
-def print_summary(folder: Path, record: Record, metrics: Metrics) -> None:
-    print("", record.name, *_opening(record, metrics), "", sep="\n")
+def print_summary(
+    folder: Path, record: Record, metrics: Metrics, lives: Sequence[str] = ()
+) -> None:
+    print("", record.name, *_opening(record, metrics), *lives, "", sep="\n")
     print(overview(metrics, BRIEF_SETS, record.protocol).to_string(index=False))
     for key in [key for key in metrics if key.startswith("ood/") and key.endswith("/auroc")]:
         print(f"{key} {metrics[key]:.3f}")

@@ -73,7 +73,7 @@ def _draw(
     logging_process: LoggingProcess,
 ) -> list[Path]:
     """A plot that does not apply to this run writes no file. The other process draws half."""
-    from rul_exp.reporting import backtest_plot, forecast_plots, study_plots
+    from rul_exp.reporting import backtest_plot, forecast_plots, life, study_plots
 
     unit, paths = predictor.schema.time_unit, []
     handed_over: list[Callable[[], None]] = []
@@ -85,6 +85,8 @@ def _draw(
     def hand_over(plot: Callable[..., None], name: str, frame: pd.DataFrame) -> None:
         handed_over.append(logging_process.start(plot, at(name), frame, unit))
 
+    if result.life:
+        life.probability_plot(at("weibull"), result.life)
     every_row = table if result.every_row is result.test else result.every_row.table()
     if result.backtest:
         label = f"from {result.backtest.after}"

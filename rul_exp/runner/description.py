@@ -79,12 +79,17 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     sizes = {"training": split.train, "validation": split.val, "calibration": split.calibration}
     if len(split.calibration) and plan.calibration_fraction is None:
         sizes = {"training": split.train, "validation and calibration": split.val}
-    units = [f"{len(group)} {name}" for name, group in sizes.items() if len(group)]
+    units = [
+        f"{dataset.train.weights[group].sum()} {name}"
+        for name, group in sizes.items()
+        if len(group)
+    ]
     checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
-    rows, tested = "the last row" if dataset.truncated_test else "every row", len(dataset.test)
+    rows = "the last row" if dataset.truncated_test else "every row"
+    tested = int(dataset.test.weights.sum())
     protocol = {
-        "units": f"{', '.join(units)} and {len(dataset.test)} test units",
-        "censored_units": int((~dataset.train.failed).sum() + (~dataset.test.failed).sum()),
+        "units": f"{', '.join(units)} and {tested} test units",
+        "censored_units": dataset.train.censored + dataset.test.censored,
         "cap": plan.cap if math.isfinite(plan.cap) else None,
         "time_unit": dataset.schema.time_unit,
         "scored": f"{rows} of each {'test unit' if tested else 'unit, while held out'}",
@@ -98,7 +103,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     if dataset.cutoff:
         protocol |= {
             "units": f"{', '.join(units)} units, of which {tested} were followed further",
-            "censored_units": int((~dataset.train.failed).sum()),
+            "censored_units": dataset.train.censored,
             "scored": f"one forecast for each unit in service at {dataset.cutoff.time}",
             "test_after": dataset.cutoff.time,
         }

@@ -201,7 +201,7 @@ class Job:
         if self.sweep:
             log.info("%s has finished", self.record.name)
         else:
-            print_summary(self.folder, self.record, evaluation.metrics)
+            print_summary(self.folder, self.record, evaluation.metrics, evaluation.life_notes)
 
     def _save(self, status: str) -> None:
         before, self.clocks = self.clocks, (time.monotonic(), time.process_time())

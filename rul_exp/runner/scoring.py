@@ -29,6 +29,7 @@ class Scored:
     metrics: Metrics
     record: Record
     folder: Path | None
+    life_notes: Sequence[str] = ()
 
 
 @protecting()
@@ -71,7 +72,7 @@ def score(
             result = evaluate_on(predictor, fleet, costs)
             if folder:
                 write_results(folder, record, None, predictor, result, {}, notes)
-    return Scored(result.metrics, record, folder)
+    return Scored(result.metrics, record, folder, result.life_notes)
 
 
 def _check_free(folder: Path) -> None:
@@ -82,8 +83,8 @@ def _check_free(folder: Path) -> None:
 
 def _protocol(predictor: Predictor, fleet: Fleet) -> dict[str, Any]:
     return {
-        "units": f"{len(fleet)} test units",
-        "censored_units": int((~fleet.failed).sum()),
+        "units": f"{fleet.weights.sum()} test units",
+        "censored_units": fleet.censored,
         "cap": predictor.life.cap if math.isfinite(predictor.life.cap) else None,
         "time_unit": predictor.schema.time_unit,
         "scored": "every row of each test unit",

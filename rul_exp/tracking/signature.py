@@ -10,6 +10,7 @@ OPTIONAL = "event failed failure censored broken event_observed status state".sp
 OUTPUTS = {
     "double": "rul_mean rul_median lower upper p_failure act_within replace_within act_fails_first "
     "expected_failures",
+    "long": "count",
     "boolean": "at_cap unlike_training failed",
     "string": "caveat reasons",
 }

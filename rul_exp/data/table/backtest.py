@@ -34,6 +34,12 @@ def split_in_time(
             f"No record runs through {option}, so there is nothing to test. The records are from "
             f"{scale.shown(first)} to {scale.shown(last)}. Choose a time within some of them."
         )
+    lives = whole.lives
+    if (lives.inspected & ((lives.last_sound < ages) & (left > 0) | (not lifetimes))).any():
+        raise UsageError(
+            f"It is not known which units had failed by {option}, since failures are known only "
+            "between inspections. A backtest needs one row a life, and a time of inspection."
+        )
     if lifetimes:
         known = _lifetimes_until(whole, ages)
     else:
@@ -55,7 +61,7 @@ def split_in_time(
     # The summary of a period is dated at its end, which may be a little later.
     then = np.maximum(age, test.time[test.last_rows])
     later, end = whole.select(same), np.maximum(age + left[same], then)
-    test = replace(test, end=end, failed=later.failed, failed_after=None)
+    test = replace(test, end=end, failed=later.failed, failed_after=later.failed_after)
     test = replace(test, modes=later.modes, repairs=later.repairs)
     if unborn := len(whole) - len(known):
         log.info("Units with no row until after %s, which are not used: %d.", option, unborn)

@@ -72,8 +72,9 @@ def write_fleet_page(
         data=data,
         title=title,
         today=None if schedule.today is None else schedule.date(schedule.today),
-        running=running,
-        failed=len(rows) - running,
+        running=schedule.units(schedule.running),
+        urgent=schedule.units(schedule.urgent),
+        failed=schedule.units(~schedule.running),
         counted=counted,
         listed=listed.assign(main=main).to_dict("records"),
         rule=_rule(schedule, within),
@@ -128,6 +129,11 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
 
 
 def _expected(schedule: Schedule) -> list[str] | str:
+    if (count := schedule.outlook.fleet.count) is not None:
+        return [
+            counted(n, "unit") + ("" if np.isnan(p) else f", {amount(n * p)} to fail")
+            for n, p in zip(count.tolist(), schedule.risk, strict=True)
+        ]
     if schedule.predictor.renewal is None or schedule.law is None:
         return ""
     return [f"{amount(count)} expected" for count in schedule.expected_by(schedule.horizon)]
@@ -235,9 +241,10 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
     found = ["This model was trained on simulated data."] * bool(
         predictor.baseline and predictor.baseline.simulated_
     )
+    noun = "units" if schedule.outlook.fleet.count is None else "rows"
     for text, n in common.items():
-        found.append(f"Caveat on {'every unit' if n == running else f'{n:,} units'}: {text}.")
-    if stale := int(schedule.silent.sum()):
+        found.append(f"Caveat on {'every unit' if n == running else f'{n:,} {noun}'}: {text}.")
+    if stale := schedule.units(schedule.silent):
         found.append(
             f"Silent for longer than the horizon: {counted(stale, 'unit')}. They are taken to have "
             "run on, and a failure since their last reading counts in the first period."

@@ -34,6 +34,10 @@ class Schedule:
     def running(self) -> Array:
         return ~self.outlook.fleet.failed
 
+    def units(self, where: Array) -> int:
+        """How many units these rows stand for."""
+        return int(self.outlook.fleet.weights[where].sum())
+
     @property
     def law(self) -> Distribution | None:
         forecast = self.outlook.forecast
@@ -159,7 +163,9 @@ class Schedule:
     def _counts(self, cdf: Array, expected: Array, failures: Array) -> pd.DataFrame:
         units, running = units_behind(self.predictor), self.running
         later = (expected - cdf)[running] if self.predictor.renewal else None
-        return failure_counts(cdf[running], units, failures, self.question.level, later)
+        level, count = self.question.level, self.outlook.fleet.count
+        count = None if count is None else count[running]
+        return failure_counts(cdf[running], units, failures, level, later, count=count)
 
     def date(self, moment: pd.Timestamp) -> str:
         by_day = self.duration(self.horizon) >= pd.Timedelta(days=5)
