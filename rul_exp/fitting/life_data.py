@@ -34,7 +34,7 @@ def adapted(plan: Plan, dataset: Dataset) -> tuple[Plan, Dataset]:
         log.info("There are no sensors, so model=weibull %s.", role)
 
     model = recipe.make_model(Context(recipe.make_features()))
-    if model.handles_life_data:
+    if getattr(model, "handles_life_data", False):
         if sensors:
             log.warning("%s reads only fixed facts, and none of the sensors.", model.name)
         if (units := int(fleet.weights.sum())) < recipe.uncertainty.get("folds", 0):

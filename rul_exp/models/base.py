@@ -74,8 +74,6 @@ class Model(Fitted, ABC):
     #: Whether `fit` knows that the last row of a running unit is no failure.
     handles_censoring: ClassVar[bool] = True
     needs_failures: ClassVar[bool] = True
-    #: Whether `fit` heeds `Fleet.count`, `Fleet.failed_after` and the laws of `data.stress`.
-    handles_life_data: ClassVar[bool] = False
     #: Whether its forecasts hold past the follow-up. If not, the life law takes over there.
     extrapolates = False
     #: Whether it trains by gradients, which keeps one core busy and needs the main thread.

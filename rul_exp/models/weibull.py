@@ -42,6 +42,7 @@ class WeibullModel(Model):
     """
 
     extrapolates = True
+    #: It heeds `Fleet.count`, `Fleet.failed_after` and the laws of `data.stress`.
     handles_life_data = True
 
     def __init__(

@@ -1,6 +1,5 @@
 """What is extrapolated or doubtful in the forecast for each row, in plain words."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy import ndarray as Array
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.features import Features, History
-from rul_exp.features.facts import facts_at
 from rul_exp.features.gaps import is_read, last_heard
 from rul_exp.forecast import Distribution, Forecast
 
@@ -78,16 +76,6 @@ class Caveats:
         if 0 < follow_up.failures_ < FEW_FAILURES:
             count = f"{follow_up.failures_} failure{'s' * (follow_up.failures_ != 1)}"
             self.add(np.ones(len(self.rows), dtype=bool), f"rests on only {count}")
-
-    def of_facts(self, ranges: Sequence[tuple[str, float, float]], laws: dict[str, str]) -> None:
-        """`laws` are those of `data.stress`."""
-        for name, low, high in ranges:
-            value, outside = facts_at(self.fleet, [name], self.rows)[:, 0], f"{low:g} to {high:g}"
-            basis = "and its trend to longer lives is not followed there without data.stress"
-            if name in laws:
-                basis = f"where the forecast rests on the {laws[name]} law"
-            text = f"{name} is outside the tested range of {outside}, {basis}"
-            self.add((value < low) | (value > high), text)
 
     def _silence(self, source: Array) -> None:
         unread = source != self.rows

@@ -15,6 +15,7 @@ from rul_exp.forecast import Distribution, Forecast
 from rul_exp.planning.advice import Question, advise, chance_within, check_kind, up_to_date
 from rul_exp.planning.caveats import Caveats
 from rul_exp.planning.reasons import Reasons
+from rul_exp.planning.tested_range import outside_tested_range
 from rul_exp.prediction.costs import Costs, least_cost_time
 from rul_exp.prediction.following import Following, in_words
 from rul_exp.prediction.predictor import Predictor
@@ -140,9 +141,8 @@ def caveats_of(
         caveats.of_history(predictor.follow_up)
         highest = max(0.5 + question.level / 2, question.risk or 0)
         caveats.of_extrapolation(predictor.follow_up, forecast, highest, question.longest_horizon)
-    if predictor.baseline:
-        caveats.of_facts(predictor.baseline.ranges_, predictor.schema.layout.get("stress", {}))
-    for text, where in predictor.model.caveats(fleet, rows).items():
+    found = outside_tested_range(predictor, fleet, rows) | predictor.model.caveats(fleet, rows)
+    for text, where in found.items():
         caveats.add(where, text)
     caveats.add(novel, "unlike the training fleet")
     return caveats.texts
