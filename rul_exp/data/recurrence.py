@@ -133,6 +133,10 @@ def is_repaired(fleet: Fleet) -> bool:
     return bool(fleet.began is not None and fleet.count is None and seen)
 
 
+def has_trend(fleet: Fleet) -> bool:
+    return is_repaired(fleet) and Recurrence.of(fleet).trend()[1] < TREND_LEVEL
+
+
 def repairs_of(fleet: Fleet) -> Array:
     """(U,) how many repairs ended each life."""
     return 1.0 * fleet.failed * (1 if fleet.repairs is None else fleet.repairs)

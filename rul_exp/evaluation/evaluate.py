@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data import Dataset, Fleet
+from rul_exp.data.recurrence import Recurrence, is_repaired
 from rul_exp.data.standstill import before_failures
 from rul_exp.data.table.messages import first_few
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
@@ -16,6 +17,7 @@ from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.life import LifeAnalysis, sentences
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
 from rul_exp.evaluation.metrics import Metrics, by_band, prefixed, summarise
+from rul_exp.evaluation.modes import ModeFit, fit_modes, mode_metrics, mode_sentences
 from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.evaluation.reference import Reference
@@ -51,6 +53,8 @@ class Evaluation:
     withdrawal: Withdrawal | None = None
     backtest: Backtest | None = None
     life: LifeAnalysis | None = None
+    modes: list[ModeFit] = field(default_factory=list)
+    recurrence: Recurrence | None = None
     #: What the report says of the lives.
     life_notes: list[str] = field(default_factory=list)
 
@@ -61,6 +65,13 @@ class Evaluation:
         self.life_notes = sentences(
             self.life, model.basis if isinstance(model, WeibullModel) else None
         )
+        self.modes = fit_modes(fleets, predictor.schema)
+        self.metrics |= mode_metrics(self.modes)
+        self.life_notes += mode_sentences(self.modes)
+        if any(map(is_repaired, fleets)):
+            self.recurrence = Recurrence.of(*fleets)
+            self.metrics |= self.recurrence.figures()
+            self.metrics |= predictor.renewal.figures() if predictor.renewal else {}
 
 
 def evaluate(

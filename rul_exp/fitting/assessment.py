@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rul_exp.data.inspections import with_drawn_ends
-from rul_exp.data.recurrence import Recurrence
 from rul_exp.data.table import Table
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
@@ -25,10 +24,6 @@ def assess(experiment: "Experiment", predictor: Predictor) -> Evaluation:
         validation(experiment, predictor) if len(experiment.split.member_val[0]) else (None, None)
     )
     result = evaluate(predictor, experiment.dataset, val, experiment.plan.costs, {}, raw)
-    if predictor.renewal:
-        # These describe the whole table, and no forecast rests on them.
-        recurrence = Recurrence.of(experiment.dataset.train, experiment.dataset.test)
-        result.metrics |= recurrence.figures() | predictor.renewal.figures()
     source, dataset = experiment.plan.source, experiment.dataset
     if isinstance(source, Table):
         is_split = len(dataset.test) and source.test_path is None and dataset.cutoff is None

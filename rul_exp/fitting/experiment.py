@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from rul_exp.data import Dataset, Fleet, Labels
 from rul_exp.data.fleet import evenly
 from rul_exp.data.inspections import imputed
+from rul_exp.data.modes import failures_by_mode
 from rul_exp.data.recurrence import is_repaired
 from rul_exp.errors import UsageError
 from rul_exp.evaluation.evaluate import Evaluation
@@ -100,7 +101,7 @@ class Experiment:
             log.warning(warning)
         costs = None if plan.costs == Costs() else plan.costs
         predictor = Predictor(plan.recipe, model, novelty, baseline, costs)
-        if fleet.modes is not None and any(fleet.modes):
+        if len(failures_by_mode(fleet)):
             predictor.modes = FailureModes()
             predictor.modes.fit(fleet, inputs)
         if is_repaired(fleet):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rul_exp.data import Dataset
 from rul_exp.data.lifetimes import at_entry
+from rul_exp.data.recurrence import has_trend
 from rul_exp.errors import Unsound
 from rul_exp.features.gaps import sensors_of
 from rul_exp.fitting.plan import Plan
@@ -15,6 +16,7 @@ from rul_exp.models.recipe import NETWORK, Recipe
 log = logging.getLogger(__name__)
 
 WEIBULL = {"_target_": "rul_exp.models.weibull.WeibullModel", "law": "best", "effect_std": 1.0}
+RENEWAL = {"_target_": "rul_exp.models.repairs.TrendRenewal"}
 
 
 def adapted(plan: Plan, dataset: Dataset) -> tuple[Plan, Dataset]:
@@ -32,6 +34,9 @@ def adapted(plan: Plan, dataset: Dataset) -> tuple[Plan, Dataset]:
         recipe = _weibull_alone(recipe) if alone else _weibull_for_network(recipe, blend)
         role = "is the model" if alone else "takes the place of the network"
         log.info("There are no sensors, so model=weibull %s.", role)
+        if has_trend(fleet) and not any(needs.values()):
+            recipe = _with_trend(recipe)
+            log.info("Repairs have a trend, which model=trend_renewal follows.")
 
     model = recipe.make_model(Context(recipe.make_features()))
     if getattr(model, "handles_life_data", False):
@@ -66,4 +71,13 @@ def _weibull_for_network(recipe: Recipe, blend: Blend) -> Recipe:
     assert recipe.blend is not None
     names = ["weibull", *(name for name in blend.names if name not in (NETWORK, "weibull"))]
     members = {"weibull": {"model": WEIBULL}} | recipe.members
+    return replace(recipe, blend=recipe.blend | {"members": names}, members=members)
+
+
+def _with_trend(recipe: Recipe) -> Recipe:
+    """In place of the Weibull model, which is its special case."""
+    if recipe.blend is None:
+        return replace(recipe, model=RENEWAL)
+    names = list(dict.fromkeys(["trend_renewal", *recipe.blend["members"][1:]]))
+    members = {"trend_renewal": {"model": RENEWAL}} | recipe.members
     return replace(recipe, blend=recipe.blend | {"members": names}, members=members)

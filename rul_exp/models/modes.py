@@ -6,6 +6,7 @@ from numpy import ndarray as Array
 from scipy.special import softmax
 
 from rul_exp.data import Fleet
+from rul_exp.data.modes import failures_by_mode
 from rul_exp.forecast import Distribution
 from rul_exp.forecast.curve import masses_within
 from rul_exp.parts import Fitted
@@ -31,10 +32,7 @@ class FailureModes(Fitted):
     def fit(self, fleet: Fleet, inputs: Array) -> None:
         """`inputs` (N, F) are the features of `fleet`."""
         assert fleet.modes is not None
-        units = np.flatnonzero(fleet.modes != "")
-        weights = 1.0 * fleet.weights[units]
-        counts = pd.Series(weights).groupby(fleet.modes[units]).sum()
-        counts = counts.sort_values(ascending=False, kind="stable")
+        units, counts = np.flatnonzero(fleet.failed & (fleet.modes != "")), failures_by_mode(fleet)
         self.names_, self.failures_ = counts.index.tolist(), counts.tolist()
 
         # More rows near the failure, where the choice of a spare part is made.
@@ -52,7 +50,7 @@ class FailureModes(Fitted):
         )
         mode = np.repeat(counts.index.get_indexer(fleet.modes[units]), each)
         fold = np.repeat(pd.factorize(fleet.machine_of_unit[units])[0] % FOLDS, each)
-        weights = np.repeat(weights / each, each)
+        weights = np.repeat(fleet.weights[units] / each, each)
 
         def loss(prior: float) -> float:
             total = 0.0

@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 from scipy.special import chdtri, gamma
 
 from rul_exp.data import Fleet
-from rul_exp.data.recurrence import TREND_LEVEL, Recurrence, is_repaired, repairs_of
+from rul_exp.data.recurrence import TREND_LEVEL, has_trend, repairs_of
 from rul_exp.forecast import Distribution, SurvivalCurve
 from rul_exp.forecast.curve import masses_within
 from rul_exp.models.base import Model
@@ -69,7 +69,7 @@ class TrendRenewal(Model):
             return found.fun, found.x
 
         steady, best = fitted((0, 0))
-        if _has_trend(fleet) and steady - (free := fitted((-3, 3)))[0] > chdtri(1, TREND_LEVEL) / 2:
+        if has_trend(fleet) and steady - (free := fitted((-3, 3)))[0] > chdtri(1, TREND_LEVEL) / 2:
             best = free[1]
         (self.shape_, self.trend_), self.effects_ = np.exp(best[:2]).tolist(), best[2:]
         self.rate_ = float(failures / exposure(self.shape_, self.trend_, self.effects_))
@@ -82,7 +82,7 @@ class TrendRenewal(Model):
 
     def suits(self, fleet: Fleet) -> bool:
         """Without a trend it knows nothing that age alone does not."""
-        return _has_trend(fleet)
+        return has_trend(fleet)
 
     def figures(self) -> dict[str, float]:
         return {"renewal/shape": self.shape_, "renewal/trend": self.trend_}
@@ -137,7 +137,3 @@ def _aged(began: Array, age: Array, trend: float) -> Array:
 
 def _began(fleet: Fleet) -> Array:
     return np.zeros(len(fleet)) if fleet.began is None else fleet.began
-
-
-def _has_trend(fleet: Fleet) -> bool:
-    return is_repaired(fleet) and Recurrence.of(fleet).trend()[1] < TREND_LEVEL

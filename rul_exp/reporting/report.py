@@ -10,7 +10,7 @@ from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import Metrics
 from rul_exp.planning.verdicts import backtest_verdict, interval_verdict, verdict
 from rul_exp.record import Record, relative
-from rul_exp.reporting import life, repairs
+from rul_exp.reporting import life, modes, repairs
 from rul_exp.reporting.page import number, write_page
 
 SHOWN = ("rmse", "mae", "score", "crps", "nll", "picp_90", "width_90", "ece")
@@ -42,6 +42,9 @@ def write_report(
         captions["Repairs"] = repairs.CAPTION
     if result.life:
         tables["Weibull fit"], captions["Weibull fit"] = life.table(result.life), life.CAPTION
+    if result.modes:
+        tables["Failure modes"] = modes.table(result.modes)
+        captions["Failure modes"] = modes.CAPTION
     if result.channels is not None:
         tables[CHANNELS] = _channels(result.channels)
         captions[CHANNELS] = (

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from rul_exp.atomic import write_json
-from rul_exp.data.recurrence import Recurrence
 from rul_exp.evaluation.evaluate import Evaluation
 from rul_exp.evaluation.metrics import reliability, unit_totals
 from rul_exp.fitting.experiment import Experiment
@@ -85,6 +84,8 @@ def _draw(
     def hand_over(plot: Callable[..., None], name: str, frame: pd.DataFrame) -> None:
         handed_over.append(logging_process.start(plot, at(name), frame, unit))
 
+    if result.recurrence:
+        mean_cumulative_plot(at("repairs"), result.recurrence, unit)
     if result.life:
         life.probability_plot(at("weibull"), result.life)
     every_row = table if result.every_row is result.test else result.every_row.table()
@@ -105,9 +106,6 @@ def _draw(
     study_plots.training_curves(at("training"), curves)
     if experiment:
         study_plots.health_curves(at("health"), predictor, experiment.dataset.train)
-    if experiment and predictor.renewal:
-        recurrence = Recurrence.of(experiment.dataset.train, experiment.dataset.test)
-        mean_cumulative_plot(at("repairs"), recurrence, unit)
     if result.probes:
         study_plots.ood_densities(at("ood_uncertainty"), result.probes)
         study_plots.ood_embedding(at("ood_tsne"), result.probes)

@@ -92,7 +92,9 @@ def test_a_log_of_repairs_by_age_gives_the_times_between_them():
     "table",
     [
         T.query("cycle <= 10").rename(columns={"cycle": "test_id"}),
-        pd.DataFrame({"file": [f"r{i}.wav" for i in range(9)], "duration": np.arange(9) ** 2}),
+        pd.DataFrame(
+            {"file": [f"r{i}.wav" for i in range(9)], "duration": np.arange(9) ** 2}
+        ).assign(fault=["normal", "inner", "outer"] * 3),
     ],
 )
 def test_a_table_without_lives_gets_no_command(table):

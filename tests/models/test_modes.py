@@ -6,6 +6,8 @@ import pytest
 
 import rul_exp
 from rul_exp.commands.predict import main
+from rul_exp.evaluation.modes import fit_modes, mode_metrics
+from rul_exp.reporting import modes
 
 
 def sensor_fleet(units, seed):
@@ -46,3 +48,30 @@ def test_readings_that_do_not_tell_the_mode_leave_it_open():
     assert (found["p_failure_a"] / found["p_failure"]).between(0.1, 0.6).all()
     several = model.predict(sensor_fleet(20, 1)[0].query("cycle < 19"), horizon=[5, 10])
     assert several["p_failure_a_within_10"].equals(found["p_failure_a"])
+
+
+def test_each_mode_of_grouped_life_data_gets_its_own_law_and_count():
+    rng, laws = np.random.default_rng(0), {"leak": (0.7, 900), "Wear": (4, 110)}
+    ends = np.array([scale * rng.weibull(shape, 5000) for shape, scale in laws.values()])
+    watched = rng.choice([40, 100], 5000)
+    mode = np.where(ends.min(0) < watched, np.array(list(laws))[ends.argmin(0)], "suspended")
+    lives = pd.DataFrame({"hours": np.minimum(ends.min(0), watched).round(1) + 0.05, "mode": mode})
+    table = lives.value_counts().reset_index()
+    options = {"lifetimes": True, "mode": "mode", "count": "count"}
+    rul_exp.fit(table, data=options).save("model")
+    model = rul_exp.load("model")
+    found = model.predict(table, horizon=20).query("not failed")
+    ages = found["time"].to_numpy()[:, None] + np.linspace(0, 20, 201)
+    steps = {name: np.diff((ages / scale) ** shape) for name, (shape, scale) in laws.items()}
+    alive = np.exp(-sum(steps.values()).cumsum(axis=1))
+    for name, own in steps.items():
+        due = found["count"] @ (alive * own).sum(axis=1)
+        assert found["count"] @ found[f"p_failure_{name}"] == pytest.approx(due, rel=0.12)
+
+    fits = fit_modes([model.read(table, labelled=True)], model.schema)
+    metrics = mode_metrics(fits)
+    for name, law in laws.items():
+        fitted = [metrics[f"modes/{name.lower()}/{key}"] for key in ("shape", "scale")]
+        assert np.log(fitted) == pytest.approx(np.log(law), abs=0.2)
+        assert metrics[f"modes/{name.lower()}/failures"] == (mode == name).sum()
+    assert modes.table(fits)["kind"].tolist() == ["wear-out", "early failures"]

@@ -100,7 +100,6 @@ def test_every_repair_is_expected_in_the_table_on_the_page_and_in_the_report(tmp
     options = (
         "data.event=repair",
         "data.repairs=true",
-        "model=trend_renewal",
         "data.test_fraction=0.1",
     )
     rul_exp.fit(log, *options, out=tmp_path / "run")

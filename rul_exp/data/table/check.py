@@ -127,7 +127,9 @@ def _with_more(kind: type[Table], options: dict[str, Any], more: dict[str, Any])
 def _outcome(fleet: Fleet) -> str:
     machines = "" if fleet.machines is None else f" of {_machines(fleet)}"
     noun = "lives" if machines else "units"
-    return f"{fleet.weights.sum()} {noun}{machines}, {fleet.lives.failures:.0f} of them failed"
+    failed = f"{fleet.lives.failures:.0f} of them failed"
+    repairs = "" if fleet.repairs is None else f", with {fleet.repairs.sum():g} repairs"
+    return f"{fleet.weights.sum()} {noun}{machines}, {failed}{repairs}"
 
 
 def _machines(fleet: Fleet) -> str:

@@ -27,6 +27,7 @@ MODE_NAMES = (
 )
 # These may as well name how a unit is operated, or a state that it reports.
 DOUBTFUL_NAMES = r"mode|mechanism|(\w+_)?(reason|fault|defect|damage|problem)(_\w+)?"
+CENSORING = "cens|susp|surviv|run|service"
 UNKNOWN = ["unknown", "not known", "unk"]
 MOST_MODES = 50
 
@@ -107,16 +108,18 @@ def suspect(
     if not (certain or doubtful or fixed or is_text(cells, column)):
         return None
     kinds = len(set(last) - {""})
+    # A word such as "suspended" shows that this column is the outcome too.
+    has_status = any(re.search(CENSORING, caseless(word)) for word in set(words[idle]))
     if failed.all() or not failed.any():
-        # With no outcome given, a word such as "suspended" shows that this column is the outcome.
-        has_status = not layout.has_outcome and kinds > 1 and any(map(str.isalpha, words[idle]))
-        if not (certain or doubtful or has_status):
+        if not (certain or doubtful or (has_status and kinds > 1 and not layout.has_outcome)):
             return None
     elif not certain and not _parts(last, failed, bool(doubtful), is_text(cells, column)):
         return None
     if kinds < 2 or layout.mode:
         return "it is filled in for the failed units"
-    suggested.setdefault("mode", column)
+    # A fault may also be what a recording shows, so it alone makes no table one of lives.
+    if layout.has_outcome or certain or has_status or key(column) == "mode":
+        suggested.setdefault("mode", column)
     return f"it seems to say how a unit failed; if so, set {as_overrides(mode=column)}"
 
 
