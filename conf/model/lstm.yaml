@@ -9,6 +9,7 @@ defaults:
 model:
   _target_: rul_exp.networks.Lstm
   window: 50
+  pool: 1  # rows averaged into one step
   hidden: [32, 32, 32]
   dropout: 0.0
 fit:

@@ -9,6 +9,7 @@ defaults:
 model:
   _target_: rul_exp.networks.VaeLstm
   window: 50
+  pool: 1  # rows averaged into one step
   hidden: 32
   layers: 3
   dropout: 0.02

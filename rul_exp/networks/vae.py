@@ -66,8 +66,11 @@ class VaeLstm(ConcreteLstm):
         dropout: Probability = 0.2,
         latent: Count = 4,
         autoencoder_epochs: Count = 30,
+        pool: Count = 1,
     ) -> None:
-        super().__init__(latent, n_outputs, window, hidden, layers, dropout, learn_dropout=False)
+        super().__init__(
+            latent, n_outputs, window, hidden, layers, dropout, learn_dropout=False, pool=pool
+        )
         self.autoencoder = VariationalAutoencoder(
             n_inputs, hidden, latent, dropout, autoencoder_epochs
         )

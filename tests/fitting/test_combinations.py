@@ -155,7 +155,9 @@ def test_an_experiments_values_follow_the_options_they_belong_to():
         assert plan(f"experiment={name}", "data=fd004").fit.scale_labels
     paper = config("experiment=lin_li")
     assert (paper["uncertainty"]["samples"], paper["model"]["hidden"]) == (50, 64)
-    assert paper["model"]["pool"] == 1
+    for name in (name for name in options("experiment") if name.startswith("lin_li")):
+        model = config(f"experiment={name}")["model"]
+        assert (model["window"], model["pool"]) == (50, 5), "method and baselines must read alike"
     check_parts(plan("experiment=lin_li", "model=lstm"))
     assert config("experiment=zhao_gaussian_wide")["loss"]["decay"] == 1e-5
     assert "decay" not in config("experiment=zhao_gaussian_wide", "loss=mse")["loss"]

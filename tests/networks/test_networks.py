@@ -7,17 +7,20 @@ from support import TINY_DEMO, fit, fleet_of, labels_of, prepare
 from torch.testing import assert_close
 
 from rul_exp.data import Labels
+from rul_exp.errors import UsageError
 from rul_exp.losses import LifeScale, MeanSquaredError, Pinball
 from rul_exp.networks import (
     AgeOnly,
     BoostedTrees,
     ConcreteLstm,
     Dropout,
+    Lstm,
     Mlp,
     MResNet9,
     Svr,
     Tcn,
     Transformer,
+    VaeLstm,
 )
 from rul_exp.networks.charged_search import charged_system_search
 from rul_exp.networks.dropout import sampling
@@ -229,6 +232,19 @@ def test_a_forget_bias_lets_the_first_row_of_a_window_be_felt():
 )
 def test_pooled_groups_end_at_the_last_row(size, means):
     assert pooled(torch.arange(7.0).view(1, 7, 1), size).flatten().tolist() == list(means)
+
+
+@pytest.mark.parametrize(("kind", "hidden"), [(ConcreteLstm, 8), (VaeLstm, 8), (Lstm, [8])])
+def test_a_pooled_lstm_ignores_the_order_of_rows_within_a_step_only(kind, hidden):
+    torch.manual_seed(0)
+    network, x = kind(3, 1, 4, hidden, pool=2).double().eval(), torch.randn(5, 4, 3).double()
+    assert_close(network(x[:, [1, 0, 3, 2]]), network(x))
+    assert not torch.allclose(network(x[:, [0, 2, 1, 3]]), network(x), rtol=0, atol=1e-6)
+
+
+def test_a_forecast_at_every_step_cannot_be_pooled():
+    with pytest.raises(UsageError, match="pool=1"):
+        Lstm(3, 1, 4, [8], every_step=True, pool=2)
 
 
 @pytest.mark.parametrize("network", [Tcn, Transformer])

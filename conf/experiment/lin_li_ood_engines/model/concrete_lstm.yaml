@@ -1,5 +1,5 @@
 # @package model
 window: 50
-pool: 1
+pool: 5
 hidden: 64
 forget_bias: 0.0
