@@ -37,7 +37,8 @@ facts: null  # fixed inputs, by how a unit's name starts
 lifetimes: false  # each row is one life, whatever the unit column says
 entry: null  # for lifetimes, the column with the time from which the unit was watched
 count: null  # the column that says how many units a row stands for
-total: null  # the units inspected, where each row counts the failures that one inspection found
+total: null  # where `count` has the failures that each inspection found: the units, or their column
+survivors: null  # where `count` has each row's failures: the column with its running units
 failed_after: null  # the column with the last time at which a failed unit was seen sound
 warranty: false  # a chart of shipments by period against returns by period
 stress: null  # {temp:arrhenius}: facts whose effect follows a law: arrhenius, power or exponential

@@ -89,7 +89,8 @@ def main(args: list[str]) -> None:
     if question.reasons and (shown["reasons"][~shown["failed"]] != "").any():
         print("\nA reason is the change against a healthy reading: an association, not a cause.")
     if failed := fleet.weights[fleet.failed].sum():
-        print(f"\n{failed} units have failed already, as the file says, and come last.")
+        ended = "lives have ended in failure" if predictor.renewal else "units have failed already"
+        print(f"\n{failed} {ended}, as the file says, and come last.")
     if chosen.out:
         print(f"\nAll {len(table)} rows are in {chosen.out}")
     if chosen.page:

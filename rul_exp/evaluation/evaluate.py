@@ -61,17 +61,15 @@ class Evaluation:
     def describe_lives(self, fleets: list[Fleet], predictor: Predictor) -> None:
         self.life = LifeAnalysis.of(fleets, predictor.schema)
         self.metrics |= self.life.metrics() if self.life else {}
-        model = predictor.model
-        self.life_notes = sentences(
-            self.life, model.basis if isinstance(model, WeibullModel) else None
-        )
         self.modes = fit_modes(fleets, predictor.schema)
         self.metrics |= mode_metrics(self.modes)
-        self.life_notes += mode_sentences(self.modes)
         if any(map(is_repaired, fleets)):
             self.recurrence = Recurrence.of(*fleets)
             self.metrics |= self.recurrence.figures()
             self.metrics |= predictor.renewal.figures() if predictor.renewal else {}
+        law = predictor.model.basis if isinstance(predictor.model, WeibullModel) else None
+        trend = self.metrics.get("renewal/trend", 1) != 1
+        self.life_notes = sentences(self.life, law, trend) + mode_sentences(self.modes)
 
 
 def evaluate(

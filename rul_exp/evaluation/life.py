@@ -98,8 +98,13 @@ class LifeAnalysis:
         return {name: value for name, value in metrics.items() if np.isfinite(value)}
 
 
-def sentences(life: LifeAnalysis | None, forecast_law: str | None) -> list[str]:
-    """`forecast_law` is the law that the model forecasts by, if it is `model=weibull`."""
+def sentences(
+    life: LifeAnalysis | None, forecast_law: str | None, has_trend: bool = False
+) -> list[str]:
+    """`forecast_law` is the law that the model forecasts by, if it is `model=weibull`.
+
+    `has_trend`: these are the lives between repairs, which come faster or slower with age.
+    """
     if life is None:
         return ["There is no Weibull fit, since the failures are too few or too alike in age."]
 
@@ -114,6 +119,11 @@ def sentences(life: LifeAnalysis | None, forecast_law: str | None) -> list[str]:
         f"A Weibull fit has the shape {estimate('shape')}, the scale {estimate('scale', unit)} "
         f"and a B10 life of {estimate('b10', unit)}{at}, with 95% intervals."
     ]
+    if has_trend:
+        return found + [
+            "That fit is of the times between repairs. As these change with a machine's age, its "
+            "shape says nothing of wear-out. Go by the mean cumulative function."
+        ]
     low, high = life.estimates.loc["shape", ["ci_low", "ci_high"]]
     if low > 1:
         found.append("A shape above 1 means wear-out: the risk of failure rises with age.")

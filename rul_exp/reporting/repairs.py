@@ -31,9 +31,11 @@ def trend_in_words(metrics: Metrics, unit: str) -> str:
         )
     way = "faster" if metrics["repairs/trend_z"] > 0 else "more slowly"
     renews = " The lives between them show no such trend, so a repair is taken to renew a machine."
-    return f"Repairs are coming {way} as machines age {test}." + renews * (
-        metrics.get("renewal/trend") == 1
-    )
+    said = f"Repairs are coming {way} as machines age {test}."
+    if "repairs/shape" in metrics:
+        shape, scale = (amount(metrics[f"repairs/{name}"]) for name in ("shape", "scale"))
+        said += f" Their power law has the shape {shape} and the scale {scale} {unit}."
+    return said + renews * (metrics.get("renewal/trend") == 1)
 
 
 def repairs_table(metrics: Metrics, unit: str) -> pd.DataFrame:

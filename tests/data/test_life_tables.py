@@ -154,6 +154,8 @@ COUNTED, STRESSED = {"count": "n", "event": "e"}, {"event": "e", "stress": {"v":
         ("lower,upper,e / 1,2,1 / 5,,1", BOUNDS | {"event": "e"}, "row 3.*the unit has failed"),
         ("t,e,n / 1,Right,2 / 2,Interval,1", COUNTED, "row 3.*data.failed_after"),
         ("t,n / 1,2 / 2,4", {"count": "n", "total": 5}, "row 3.*more units have failed"),
+        ("t,n,of / 1,2,9 / 2,4,3", {"count": "n", "total": "of"}, "row 3.*4 units have failed"),
+        ("t,n,s / 1,2,9 / 2,4,-3", {"count": "n", "survivors": "s"}, "row 3, column 's'"),
         ("t,n / 2,2 / 2,4", {"count": "n", "total": 9}, "row 3.*each row is an inspection"),
         ("m,sold,2,3 / 1,9,1,2 / 2,2,,3", {"warranty": True}, "row 3.*2 units were shipped, and 3"),
         ("m,sold,Feb,Mar / Jan,9,1,-2", {"warranty": True}, "row 2, column 'Mar'"),
@@ -189,10 +191,64 @@ def test_check_names_the_options(content, options):
     assert all(f"data.{option}" in said for option in options.split()) and "No failure" not in said
 
 
+LIVES = "1 at 2, 2 at 5, 9 past 7"
+INSPECTED = "1 in 0-2, 2 in 2-5, 9 past 7"
+REPAIRS = "1 at 1, 1 at 2, 1 at 3, 1 past 4, 1 past 5, 1 past 6"
+LOG = " / a,2,{0} / a,5,{0} / a,9,{1} / b,1,{0} / b,6,{1} / c,6,{1}"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Number in State,State F or S,State End Time / 1,F,2 / 2,F,5 / 9,S,7", LIVES),
+        ("category,time,quantity / F,2,1 / F,5,2 / C,7,9", LIVES),
+        ("kilometers,result,weight / 7,Survived,9 / 2,Failure,1 / 5,Failure,2", LIVES),
+        ("weeks,condition,n / 2,Bad,1 / 5,Bad,2 / 7,Good,9", LIVES),
+        ("Time,Censor,Freq / 2,0,1 / 5,0,2 / 7,1,9", LIVES),
+        ("y,delta,count / 2,1,1 / 5,1,2 / 7,0,9", LIVES),
+        ("years,status,count / 2,2,1 / 5,2,2 / 7,1,9", LIVES),
+        ("miles,suspended,failed / 2,0,1 / 5,0,2 / 7,9,0", LIVES),
+        ("age_in,age_out,failed,n / 1,2,1,1 / 0,5,1,2 / 3,7,0,9", LIVES),
+        ("hours,inspected,failed / 2,9,0 / 4,7,2", "2 in 0-4, 5 past 4, 9 past 2"),
+        ("start,end,freq / 0,2,1 / 2,5,2 / 7,*,9", INSPECTED),
+        ("start,end,state,n / 0,2,F,1 / 2,5,F,2 / 7,7,S,9", INSPECTED),
+        ("hoursL,hoursU,Censoring,wt / 2,2,Left,1 / 2,5,Interval,2 / 7,7,Right,9", INSPECTED),
+        ("id,time,status" + LOG.format(1, 0), REPAIRS),
+        ("station,days,event" + LOG.format("Report", "End"), REPAIRS),
+        ("locomotive,miles,type" + LOG.format("F", "E"), REPAIRS),
+        ("hours,event / 2,Repair / 5,Repair / 9,End", "1 at 2, 1 at 3, 1 past 4"),
+        ("sold,month,Feb,Mar / 9,Jan,1,2", "1 in 0-1, 2 in 1-2, 6 past 2"),
+    ],
+)
+def test_the_advised_command_reads_the_lives(content, expected):
+    command = re.search(r"^  train (.*)", advice(content), re.M)[1]
+    trained = train(content, **data_options(shlex.split(command)))
+    for fleet in (trained[0], again(trained, content, labelled=True)):
+        assert groups(fleet) == expected and not fleet.channels
+
+
+def test_a_table_of_two_counts_forecasts_one_without_them():
+    trained = train("hours,of,failed / 2,9,0 / 4,7,2", count="failed", total="of")
+    assert groups(again(trained, "hours,note / 3,x")) == "1 past 3"
+
+
+def test_a_life_test_with_survivors_in_each_group_is_no_log_of_repairs():
+    rows = "".join(f" / {lot},2,1,1 / {lot},5,1,1 / {lot},9,0,20" for lot in "abc")
+    assert "66 units, 6 of them failed" in advice("lot,hours,status,count" + rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"), [("kilocycles", "kilocycles"), ("work_hours", "hours"), ("Miles", "miles")]
+)
+def test_the_unit_of_time_keeps_its_prefix(name, unit):
+    assert train(f"{name},e / 1,1 / 3,0", time=name, event="e", lifetimes=True)[1].time_unit == unit
+
+
 def test_a_stress_is_suggested_and_is_never_taken_for_a_leak():
     table = pd.DataFrame({"hours": np.arange(30, 0, -1) ** 2, "temp": np.repeat([50, 70, 90], 10)})
     options = {"lifetimes": True, "all_failed": True}
     assert "'data.stress={temp:arrhenius}'" in advice(table, channels=["temp"], **options)
+    assert "'data.stress={temp:arrhenius}'" in advice(table.assign(hours=table["hours"] % 97 + 1))
     fleet, schema = train(table, stress={"Temp": "arrhenius"}, **options)
     assert fleet.channels == ("temp",) and schema.layout["stress"] == {"temp": "arrhenius"}
 

@@ -117,4 +117,5 @@ def test_every_repair_is_expected_in_the_table_on_the_page_and_in_the_report(tmp
     assert int(count) == round(found.sum()) and int(low) < due.sum() < int(high)
     report = (tmp_path / "run/report.html").read_text()
     assert "Repairs are coming faster" in report and f"<td>{len(life)}</td>" in report
+    assert "its shape says nothing of wear-out" in report and "random failures" not in report
     assert (tmp_path / "run/plots/repairs.png").exists()

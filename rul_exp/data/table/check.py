@@ -82,9 +82,16 @@ def check(kind: type[Table], options: dict[str, Any], shown: str) -> str:
 
 def _command(shown: str, attempt: Attempt) -> str:
     lines = [f"  {shown} {as_overrides(**attempt.more)}"]
+    if stress := _stress_to_name(attempt.reading):
+        lines.append(f"For an accelerated test, add {as_overrides(stress=stress)}.")
     if attempt.warnings:
         lines += ["That reading warns:", *(f"- {warning}" for warning in attempt.warnings)]
     return "\n".join(lines)
+
+
+def _stress_to_name(reading: Reading) -> dict[str, str]:
+    lacking = reading.schema.learnt.get("lifetimes") and "stress" not in reading.schema.layout
+    return likely_stresses(reading.fleet) if lacking else {}
 
 
 def _no_lives(table: Table, reading: Reading) -> str | None:
@@ -97,8 +104,9 @@ def _no_lives(table: Table, reading: Reading) -> str | None:
     if share_one_end(fleet) == len(fleet):
         return f"all its {len(fleet)} records end at {fleet.end.max():g}, as those of a test do"
     learnt = reading.schema.learnt
-    # A bare list of ages can be nothing else.
-    is_list = not fleet.channels and "unit" in learnt.get("lacks", ())
+    # A bare list of ages, or one with the levels of a test, can be nothing else.
+    stresses = {*likely_stresses(fleet), *(table.stress or ())}
+    is_list = set(fleet.channels) <= stresses and "unit" in learnt.get("lacks", ())
     if learnt.get("lifetimes") and not (is_list or re.search("li[fv]e|ttf|fail|surviv", key(time))):
         return f"it has one row a unit, and nothing says that '{time}' is a time to failure"
     return None

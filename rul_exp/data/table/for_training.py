@@ -70,6 +70,7 @@ class TrainingReader(Reader):
         if cells.frame.size > LARGE_CELLS:
             cells.notes.habits["float32"] = True
         job_log.refuse_log(cells, self.layout)
+        job_log.refuse_unnamed_log(cells, self.layout)
         layout = with_roles(cells, life_layouts.recognised(cells, self.layout))
         if layout.mode and not layout.has_outcome and not layout.all_failed:
             layout = replace(layout, event=layout.mode)

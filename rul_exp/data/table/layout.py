@@ -59,7 +59,8 @@ class Layout(Dialect):
     lifetimes: bool = False
     entry: str | None = None
     count: str | None = None
-    total: Count | None = None
+    total: Count | str | None = None
+    survivors: str | None = None
     failed_after: str | None = None
     warranty: bool = False
     stress: dict[str, Literal["arrhenius", "power", "exponential"]] | None = None
@@ -96,7 +97,8 @@ class Layout(Dialect):
     @property
     def has_outcome(self) -> bool:
         sources = (self.event, self.end, self.rul, self.wear, self.failures, self.last_rul)
-        by_period = self.job_log or self.warranty or self.total or self.failed_after
+        by_period = self.job_log or self.warranty or self.total or self.survivors
+        by_period = by_period or self.failed_after
         return bool(by_period) or any(source is not None for source in sources)
 
     @property
@@ -121,6 +123,7 @@ NEEDS = {
     "as_of": ["end", "job_log"],
     "running_above": ["running"],
     "total": ["count"],
+    "survivors": ["count"],
     "tag": ["value"],
     "value": ["tag"],
     "wear": ["limit"],
@@ -142,6 +145,10 @@ EXCLUSIVE = [
     ),
     ("row_is_time", "restarts"),
     ("job_log", "failed_after"),
+    *(
+        ("survivors", other)
+        for other in "total warranty event mode job_log failures tag every start end rul".split()
+    ),
     *(("warranty", other) for other in ("total", "time", "entry")),
     *(
         (chart, other)

@@ -70,6 +70,11 @@ class Reader(ABC):
             timeline, learnt["lifetimes"] = outcomes.as_lifetimes(timeline, entry), True
         if purpose != "predict" and not layout.has_outcome and not layout.all_failed:
             warn_all_failed()
+            if layout.count:
+                log.warning(
+                    "If the counts are the failures that each inspection found, give the number "
+                    "of units inspected in data.total."
+                )
         fleet = self.fleet(timeline, origins)
         timeline.cells.notes.report(timeline.cells.source)
         report_gaps(fleet)

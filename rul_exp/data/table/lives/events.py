@@ -27,8 +27,11 @@ RUNNING = (
 # The words and letters of life data, without spaces. They have other meanings too, so they count
 # only in a column that has no unknown word.
 LEFT, INTERVAL = ["left", "leftcensored", "lc", "l"], ["interval", "intervalcensored", "ic", "i"]
-LIFE_FAILED = ["f", "exact", "uncensored", "cracked", "died", "returned", *LEFT, *INTERVAL]
-LIFE_RUNNING = ["s", "c", "susp", "cens", "right", "rightcensored", "rc", "uncracked", "sound"]
+LIFE_FAILED = [*"f exact uncensored cracked died returned bad defective".split(), *LEFT, *INTERVAL]
+LIFE_RUNNING = (
+    "s c susp cens censor suspend right rightcensored rc uncracked sound good pass passed intact "
+    "stillrunning stillworking stillinservice operational end endoftest"
+).split()
 BLANK, NOTHING, OTHER_ENDING, FAILURE = range(4)
 Failure = str | tuple[str, ...] | None
 
@@ -78,8 +81,9 @@ def _words(cells: Cells, found: list[str], failure: Failure = None) -> pd.Series
     """With the terms of life data as "failed" and "running", unless `failure` says otherwise."""
     words = pd.Series([_word(word) for word in found], dtype="str")
     terms = pd.Series(map(_term, found), dtype="str")
-    # Beside F alone, R may be a repair.
-    running = terms.isin(LIFE_RUNNING + ["r"] * bool(terms.isin(LEFT + INTERVAL).any()))
+    # Beside F alone, R may be a repair. Without F, E may be an event and not a record's end.
+    letters = ["r"] * bool(terms.isin(LEFT + INTERVAL).any()) + ["e"] * bool((terms == "f").any())
+    running = terms.isin(LIFE_RUNNING + letters)
     failed, plain = terms.isin(LIFE_FAILED), words.isin(YES + NO + FAILED + RUNNING)
     known = (failed | running | plain | values.is_missing(cells, words)).all()
     if not known or any(_term(word) not in LIFE_FAILED + FAILED for word in _picked(failure)):

@@ -3,7 +3,8 @@
 import logging
 import re
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,15 @@ from numpy import ndarray as Array
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.layout import Layout, Purpose
 from rul_exp.data.table.lives import events, life_data, modes
-from rul_exp.data.table.lives.life_layouts import count_column
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
-from rul_exp.data.table.names import caseless, names, spellings
+from rul_exp.data.table.names import caseless, groups, names, spellings
+from rul_exp.data.table.rows.life_columns import (
+    OUTCOME_NAMES,
+    age_column,
+    count_column,
+    numbers,
+    stress_law,
+)
 from rul_exp.data.table.rows.order import life_names
 from rul_exp.data.table.rows.suggestions import evenly_spaced, is_text, stamps_of
 from rul_exp.data.table.rows.timeline import Timeline
@@ -28,7 +35,9 @@ FAILURES = r"break ?down|fail|fault|broke|corrective|emergency|unplanned|unsched
 REPAIRS = r"repair|replac|event|fail"
 OTHER_JOBS = r"inspect|lubric|prevent|overhaul|calibrat|cleaning|^(pm|service|planned|scheduled)\b"
 PLACE_NAMES = r"location|asset|equip|machine"
-MOST_KINDS = 20
+# The rows that open and close a machine's record.
+LIMITS = r"(start|begin|end|stop)( of .*)?"
+MOST_KINDS, MOST_COLUMNS = 20, 12
 
 
 def between_failures(timeline: Timeline, layout: Layout, purpose: Purpose) -> Timeline:
@@ -112,32 +121,81 @@ def with_repair_log(cells: Cells, layout: Layout) -> Layout:
         closed = np.isin(machine[last & ~marked], machine[marked]).any()
         if not ((marked | first | last).all() and twice and (closed or layout.repairs)):
             continue
-        failures = list(pd.unique(modes.written(cells, column)[marked]))
-        plain = layout.failure or column == layout.mode or events.is_outcome(cells, column)
-        if layout.repairs and layout.event and plain:
+        needed = _event_options(cells, layout, column, marked)
+        if layout.repairs and not any(needed.values()):
             return replace(layout, job_log=True)
-        needed: dict[str, Any] = {"job_log": True, "event": not layout.event and column}
-        needed["failure"] = not plain and (failures[0] if len(failures) == 1 else failures)
-        lacking = {name: value for name, value in needed.items() if value}
-        raise NeedsOptions(
-            f"{cells.source} looks like a log with a row for each repair. If it is, set "
-            f"{as_overrides(**lacking)}.",
-            **lacking,
-        )
+        _refuse_repair_log(cells, {"job_log": True} | needed)
     return layout
+
+
+def refuse_unnamed_log(cells: Cells, layout: Layout) -> None:
+    """A log of repairs by age, whose machine or age has no usual name, or that is one machine's.
+
+    Each machine has just one row that is no repair after the age 0, and that is its last.
+    """
+    unit, time = cells.role(layout.unit, UNIT_NAMES), cells.role(layout.time, TIME_NAMES)
+    is_other = _is_settled(layout) or layout.restarts or layout.row_is_time
+    if (unit and time) or is_other or len(cells.names) > MOST_COLUMNS:
+        return
+    for column, marked in _repair_marks(cells, layout).items():
+        free = [name for name in cells.names if name not in (column, unit)]
+        ages = [time] if time else [age_column(cells, free[i:]) for i in range(len(free))]
+        if marked.all() or not marked.any():
+            continue
+        # The survivors of each group of a life test are such a row too, but one with a count.
+        count = count_column(cells)
+        if count and (life_data.whole_numbers(cells, count)[~marked] > 1).any():
+            continue
+        one_machine = re.search("repair|replac", " ".join(spellings(cells, column)[1]).lower())
+        machines: list[str | None] = [name for name in free if not stress_law(name)]
+        machines += [None] * bool(one_machine and not layout.job_log)
+        for machine, age in product([unit] if unit else machines, filter(None, ages)):
+            if machine != age and _closes_records(cells, machine, age, marked):
+                needed = {"job_log": not layout.job_log, "unit": machine != unit and machine}
+                needed |= {"time": not time and age} | _event_options(cells, layout, column, marked)
+                _refuse_repair_log(cells, needed)
+
+
+def _closes_records(cells: Cells, unit: str | None, time: str, marked: Array) -> bool:
+    if (ages := numbers(cells, time)) is None:
+        return False
+    machine = groups(cells, unit) + 1 if unit else np.zeros(len(ages), dtype=int)
+    closing, count = ~marked & (ages > 0), len(np.unique(machine))
+    last = ages == pd.Series(ages).groupby(machine).transform("max").to_numpy()
+    once = closing.sum() == len(np.unique(machine[closing & last])) == count
+    return bool(once and np.bincount(machine, marked).max() > 1 and (count > 2 or not unit))
+
+
+def _event_options(cells: Cells, layout: Layout, column: str, marked: Array) -> dict[str, Any]:
+    failures = list(pd.unique(modes.written(cells, column)[marked]))
+    plain = layout.failure or column == layout.mode or events.is_outcome(cells, column)
+    failure = not plain and (failures[0] if len(failures) == 1 else failures)
+    return {"event": not layout.event and column, "failure": failure}
+
+
+def _refuse_repair_log(cells: Cells, needed: dict[str, Any]) -> NoReturn:
+    lacking = {name: value for name, value in needed.items() if value}
+    raise NeedsOptions(
+        f"{cells.source} looks like a log with a row for each repair. If it is, set "
+        f"{as_overrides(**lacking)}.",
+        **lacking,
+    )
 
 
 def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
     """For each column that may mark repairs, the rows that it marks."""
     marks = {}
     for name in _event_columns(cells, layout):
-        named = layout.event or re.search(REPAIRS, key(name)) or is_text(cells, name)
+        named = layout.event or re.search(f"{REPAIRS}|^({OUTCOME_NAMES})$", key(name))
+        named = named or is_text(cells, name)
         if not named or cells.frame[name].nunique() > MOST_KINDS:
             continue
         failure = modes.failure_values(cells, name, layout)
         if failure is None and not events.is_outcome(cells, name):
             words = spellings(cells, name)[1]
             failure = tuple(w for w in words if re.search(f"{REPAIRS}|{FAILURES}", caseless(w)))
+            others = [word for word in words if not re.fullmatch(LIMITS, caseless(word))]
+            failure = failure or (tuple(others) if len(others) == 1 < len(words) else ())
         marks[name] = events.states(cells, name, failure, "predict") == events.FAILURE
     return marks
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
@@ -13,17 +12,32 @@ from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.lives import events
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
 from rul_exp.data.table.rows import charts
-from rul_exp.data.table.rows.suggestions import COUNT_NAMES, is_text, stamps_of
+from rul_exp.data.table.rows.life_columns import (
+    ENTRY_NAMES,
+    OUTCOME_NAMES,
+    SOUND_NAMES,
+    age_column,
+    count_column,
+    counts,
+    numbers,
+    stress_law,
+)
+from rul_exp.data.table.rows.suggestions import is_text, stamps_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.times.parsing import kind_of
 from rul_exp.errors import UsageError
 
-FAILURE_COUNT_NAMES = r"((n|no|num|number|new|newly)_?(of_)?)?(fail(s|ed|ures?)?|crack(s|ed))"
-SOUND_NAMES = r"(last|prev\w*)_?(seen_|known_)?(sound|ok|good|insp|check|pass|seen)|failed_after"
-ENTRY_NAMES = r"(^|_)(entry|entered|enter|truncat\w*|(watched|observed)_from|start_age)($|_)"
+NUMBER_OF = r"((n|no|num|number|new|newly|qty|units)_?(of_)?)?"
+# Columns that count a row's units, by the option that takes each.
+GROUP_NAMES = {
+    "count": NUMBER_OF + r"(fail(s|ed|ures?)?|crack(s|ed)|deaths|dead)",
+    "total": NUMBER_OF + r"(inspected|tested|examined|checked)",
+    "survivors": NUMBER_OF + r"(suspen(ded|sions?)|censored|surviv(ed|ors)|unfailed|uncracked)",
+}
 BOUNDS = {"lower": "upper", "left": "right", "low": "high", "from": "to", "l": "r", "lo": "hi"}
 BOUNDS |= {"interval_start": "interval_end", "inspection_start": "inspection_end"}
-STRESS_NAMES = {"arrhenius": r"temp|celsius|deg_?c", "power": r"volt|^kv|stress|load|pressure"}
+# These may as well be the ages between which a unit was watched.
+SPANS = {"start": "end|stop", "begin": "end", "in": "out", "entry": "exit"}
 MOST_LEVELS = 10
 
 
@@ -40,27 +54,66 @@ def recognised(cells: Cells, layout: Layout) -> Layout:
             "it is, set data.warranty=true.",
             warranty=True,
         )
-    if not layout.time and not usual_columns(cells.names, TIME_NAMES):
-        for lower, upper in _bounds(cells):
-            raise NeedsOptions(
-                f"{cells.source} has no column with a usual name for the time. If each failure "
-                f"lies between '{lower}' and '{upper}', set "
-                f"{as_overrides(time=upper, failed_after=lower)}.",
-                time=upper,
-                failed_after=lower,
-            )
+    if not (layout.time or layout.end or usual_columns(cells.names, TIME_NAMES)):
+        unit = cells.role(layout.unit, UNIT_NAMES)
+        if not unit or cells.frame[unit].is_unique:
+            _refuse_two_ages(cells, layout)
     if has_units:
         return layout
-    if unmarked and len(cells.names) == 2:
-        for name in [name for name in cells.names if re.fullmatch(FAILURE_COUNT_NAMES, key(name))]:
-            if (found := _counts(cells, name)) is not None and found.max() > 2:
-                raise UsageError(
-                    f"{cells.source} seems to count the failures that each inspection found, and "
-                    f"lacks the units that outlived them all. Set {as_overrides(count=name)} and "
-                    "data.total=N, where N units were inspected."
-                )
+    if unmarked and not layout.count:
+        _refuse_groups(cells, layout)
     is_life = layout.count or layout.failed_after or layout.entry or layout.stress
     return replace(layout, lifetimes=True) if is_life and layout.failures is None else layout
+
+
+def _refuse_two_ages(cells: Cells, layout: Layout) -> None:
+    """A row's earlier age is the start of a failure's interval, or that of the unit's record."""
+    statuses = [n for n in cells.names if _is_status(cells, n)]
+    by_word = any(events.says(cells, n, events.LEFT + events.INTERVAL).any() for n in statuses)
+    for lower, upper in _pairs(cells, BOUNDS | SPANS):
+        low, high = numbers(cells, lower), numbers(cells, upper)
+        assert low is not None and high is not None
+        is_bound = (lower, upper) in _pairs(cells, BOUNDS) or by_word or not statuses
+        # A running unit has no interval, but it does have a record.
+        states = [events.states(cells, name, None, "predict") for name in statuses[:1]]
+        is_bound = is_bound or not ((low < high) & (states[0] != events.FAILURE)).any()
+        options = {"time": upper, "failed_after" if is_bound else "entry": lower}
+        meaning = "failure lies between" if is_bound else "unit was watched between the ages"
+        raise NeedsOptions(
+            f"{cells.source} has no column with a usual name for the time. If each {meaning} "
+            f"'{lower}' and '{upper}', set {as_overrides(**options)}.",
+            **options,
+        )
+
+
+def _refuse_groups(cells: Cells, layout: Layout) -> None:
+    """A table whose rows count their failures, and perhaps their other units in a second column."""
+    found = {
+        option: name
+        for name in cells.names
+        for option, pattern in GROUP_NAMES.items()
+        if re.fullmatch(pattern, key(name)) and (n := counts(cells, name)) is not None
+        if n.max() > 1
+    }
+    if "count" not in found:
+        return
+    if other := next((option for option in ("survivors", "total") if option in found), None):
+        options = {"count": found["count"], other: found[other]}
+        free = [name for name in cells.names if name not in found.values()]
+        if not cells.role(layout.time, TIME_NAMES) and (age := age_column(cells, free)):
+            options["time"] = age
+        raise NeedsOptions(
+            f"{cells.source} seems to count each row's failures in '{found['count']}', and its "
+            f"{'running' if other == 'survivors' else 'inspected'} units in '{found[other]}'. If "
+            f"so, set {as_overrides(**options)}.",
+            **options,
+        )
+    if len(cells.names) == 2 and not _is_one_or_two(cells, found["count"]):
+        raise UsageError(
+            f"{cells.source} seems to count the failures that each inspection found, and "
+            f"lacks the units that outlived them all. Set {as_overrides(count=found['count'])} and "
+            "data.total=N, where N units were inspected."
+        )
 
 
 def suspects(timeline: Timeline, layout: Layout, columns: list[str]) -> dict[str, str]:
@@ -69,17 +122,22 @@ def suspects(timeline: Timeline, layout: Layout, columns: list[str]) -> dict[str
         return {}
     cells, reasons, count = timeline.cells, {}, count_column(timeline.cells)
 
-    def suggest(option: str, column: str, meaning: str) -> None:
+    def suggest(option: str, column: str, meaning: str, **more: Any) -> None:
         if getattr(layout, option) is None and option not in cells.notes.suggested:
-            cells.notes.suggested[option] = column
-            more: dict[str, Any] = {option: column}
+            more = {option: column} | more
+            cells.notes.suggested |= more
             reasons[column] = f"it seems to {meaning}; if so, set {as_overrides(**more)}"
 
-    lower = [low for low, high in _bounds(cells) if high == layout.time]
+    lower = [low for low, high in _pairs(cells, BOUNDS) if high == layout.time]
     for name in columns:
-        if is_text(cells, name):
-            if not layout.has_outcome and events.is_outcome(cells, name, both=True):
+        if _is_status(cells, name):
+            if not layout.has_outcome or layout.failed_after:
                 suggest("event", name, "say whether a unit failed")
+        elif is_text(cells, name):
+            continue
+        elif re.fullmatch("status|event", key(name)) and _is_one_or_two(cells, name):
+            if not layout.has_outcome:
+                suggest("event", name, "be 2 for a failure, as in R", failure="2")
         elif name == count:
             suggest("count", name, "say how many units a row stands for")
         elif re.search(ENTRY_NAMES, key(name)) and _earlier(timeline, name):
@@ -89,40 +147,44 @@ def suspects(timeline: Timeline, layout: Layout, columns: list[str]) -> dict[str
     return reasons
 
 
-def count_column(cells: Cells, rows: Array | slice = slice(None)) -> str | None:
-    """One that is named as a count, holds counts in these rows, and does not just number them."""
-    for name in [name for name in cells.names if re.fullmatch(COUNT_NAMES, key(name))]:
-        found = _counts(cells.take(rows, [name]), name)
-        if found is not None and (found > 1).any() and (np.diff(np.sort(found)) != 1).any():
-            return name
-    return None
-
-
 def likely_stresses(fleet: Fleet) -> dict[str, str]:
     """The law for each fact that is named as a stress, and has the few levels of a test."""
     return {
         name: law
         for name, column in zip(fleet.channels, fleet.values.T, strict=True)
-        for law, pattern in STRESS_NAMES.items()
-        if "=" not in name and re.search(pattern, key(name))
+        if "=" not in name and (law := stress_law(name))
         if 1 < len(np.unique(column)) <= min(MOST_LEVELS, fleet.weights.sum() / 3)
     }
 
 
-def _bounds(cells: Cells) -> list[tuple[str, str]]:
-    """Pairs of numeric columns such as `lower` and `upper`."""
-    by_key = {key(name): name for name in cells.names}
-    pairs = [
-        (name, by_key.get(re.sub(f"(^|_){low}(?=$|_)", rf"\1{high}", each), name))
-        for each, name in by_key.items()
-        for low, high in BOUNDS.items()
+def _is_status(cells: Cells, column: str) -> bool:
+    """By its words, or by its name if it holds 0 and 1."""
+    if is_text(cells, column):
+        return events.is_outcome(cells, column, both=True)
+    named = re.fullmatch(OUTCOME_NAMES, key(column)) and cells.frame[column].nunique() == 2
+    return bool(named) and events.is_outcome(cells, column)
+
+
+def _is_one_or_two(cells: Cells, column: str) -> bool:
+    found = counts(cells, column)
+    return found is not None and set(found) == {1, 2}
+
+
+def _pairs(cells: Cells, words: dict[str, str]) -> list[tuple[str, str]]:
+    """Columns of numbers such as `lower` and `upper`, `t1` and `t2`, or `hoursL` and `hoursU`."""
+    rules = [(f"(^|_){low}(?=$|_)", rf"\1(?:{high})") for low, high in words.items()]
+    age = "(time|age|t|hours?|days?|cycles|months|years)"
+    rules += [(f"^{age}_?l$", r"\1_?[ur]")] if "lower" in words else []
+    rules += [(f"^{age}_?1$", r"\1_?2")] if "start" in words else []
+    return [
+        (lower, upper)
+        for lower in cells.names
+        for pattern, other in rules
+        if re.search(pattern, key(lower))
+        for upper in cells.names
+        if re.fullmatch(re.sub(pattern, other, key(lower)), key(upper))
+        if numbers(cells, lower) is not None and numbers(cells, upper) is not None
     ]
-    return [p for p in pairs if p[0] != p[1] and kind_of(cells, p[0]) == "numbers"]
-
-
-def _counts(cells: Cells, column: str) -> Array | None:
-    found = stamps_of(cells, column) if kind_of(cells, column) == "numbers" else None
-    return found if found is not None and ((found >= 0) & (found % 1 == 0)).all() else None
 
 
 def _earlier(timeline: Timeline, column: str) -> bool:

@@ -28,8 +28,13 @@ def as_rows(cells: Cells, layout: Layout, required: bool) -> tuple[Cells, Layout
     """Unless it is `required`, a table that is not such a chart is left as it is."""
     if layout.warranty and (required or return_columns(cells)):
         return _of_warranty(cells, layout)
-    if layout.total and layout.count and (required or cells.find(layout.count)):
-        return _of_inspections(cells, layout)
+    second = layout.survivors or (layout.total if isinstance(layout.total, str) else None)
+    if second and (required or cells.find(second)):
+        return _of_two_counts(cells, layout, second)
+    if second:
+        return cells, replace(layout, count=None, lifetimes=True)
+    if isinstance(layout.total, int) and (required or cells.find(str(layout.count))):
+        return _of_inspections(cells, layout, layout.total)
     return cells, layout
 
 
@@ -41,12 +46,33 @@ def return_columns(cells: Cells) -> list[str]:
 
 
 def shipped_column(cells: Cells, periods: list[str]) -> str | None:
-    others = [name for name in cells.names[1:] if name not in periods]
+    # The first column is the period of shipment, unless no other counts the units.
+    others = [name for name in cells.names[1:] + cells.names[:1] if name not in periods]
+    others = others if len(others) > 1 else []
     named = (name for name in others if re.search(SHIPPED_NAMES, key(name)))
     return next((name for name in named if kind_of(cells, name) == "numbers"), None)
 
 
-def _of_inspections(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
+def _of_two_counts(cells: Cells, layout: Layout, second: str) -> tuple[Cells, Layout]:
+    """Each row has failures, and either the units still running or all that were inspected then."""
+    column = cells.require(str(layout.count), "data.count")
+    other = cells.require(second, "data.survivors" if layout.survivors else "data.total")
+    failed, running = whole_numbers(cells, column), whole_numbers(cells, other)
+    n, made = len(failed), {}
+    if layout.total:
+        if (excess := failed > running).any():
+            row = int(excess.argmax())
+            problem = f"{failed[row]:.0f} units have failed, of {running[row]:.0f} inspected."
+            raise cells.error(row, column, problem)
+        running, made[SOUND] = running - failed, np.zeros(2 * n)
+        layout = replace(layout, failed_after=SOUND)
+    made |= {column: np.r_[failed, running], FAILED: np.arange(2 * n) < n}
+    rows = cells.take(np.r_[:n, :n], [name for name in cells.names if name != other])
+    rows = rows.with_columns(made).take(np.flatnonzero(made[column]))
+    return rows, replace(layout, lifetimes=True, event=FAILED)
+
+
+def _of_inspections(cells: Cells, layout: Layout, total: int) -> tuple[Cells, Layout]:
     """Each row has the units newly found failed at an inspection of all that were left."""
     column = cells.require(str(layout.count), "data.count")
     others = [name for name in cells.names if name != column] or [column]
@@ -55,8 +81,8 @@ def _of_inspections(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
     if not (rising := np.diff(ages, prepend=0) > 0).all():
         problem = "with data.total, each row is an inspection, and its age is above the one before."
         raise cells.error(int(rising.argmin()), time, problem)
-    if (left := (layout.total or 0) - np.cumsum(count))[-1] < 0:
-        problem = f"by here more units have failed than the {layout.total} of data.total."
+    if (left := total - np.cumsum(count))[-1] < 0:
+        problem = f"by here more units have failed than the {total} of data.total."
         raise cells.error(int((left < 0).argmax()), column, problem)
     made = {column: np.r_[count, left[-1]], SOUND: np.r_[0, ages], FAILED: np.r_[ages > 0, False]}
     rows = cells.take(np.r_[: len(ages), -1]).with_columns(made)
@@ -66,7 +92,6 @@ def _of_inspections(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
 def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
     """A row is a period of shipment. A column is a period of return, by the calendar or by age."""
     periods = return_columns(cells)
-    label = cells.require(layout.unit, "data.unit") if layout.unit else cells.names[0]
     column = layout.count or shipped_column(cells, periods)
     if not periods or not column:
         raise UsageError(
@@ -75,6 +100,8 @@ def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
             "name such as 2024-02, or 1, 2, 3 for the periods in service."
         )
     column = cells.require(column, "data.count")
+    first = next(name for name in cells.names if name != column)
+    label = cells.require(layout.unit or first, "data.unit")
     shipped = whole_numbers(cells, column)
     returns = np.column_stack([whole_numbers(cells, name, blanks=True) for name in periods])
     filled, returns = ~np.isnan(returns), np.nan_to_num(returns)

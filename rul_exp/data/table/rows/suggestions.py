@@ -14,6 +14,13 @@ from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.lives import events
 from rul_exp.data.table.messages import NeedsOptions, Notes, as_overrides
 from rul_exp.data.table.names import groups, names
+from rul_exp.data.table.rows.life_columns import (
+    COUNT_NAMES,
+    LIFE_NAMES,
+    OUTCOME_NAMES,
+    age_column,
+    count_column,
+)
 from rul_exp.data.table.times.parsing import TimeScale, holds_dates, kind_of
 from rul_exp.errors import UsageError
 
@@ -24,12 +31,6 @@ TAG_NAMES = [
     for suffix in ("", "_name", "name", "_id", "id", "_type")
 ] + ["name"]
 VALUE_NAMES = "value val reading measurement measured_value sensor_value tag_value result".split()
-OUTCOME_NAMES = r"(\w+_)?(status|state|outcome|event|failed|failure|censored|broken)(_\w+)?"
-COUNT_NAMES = (
-    r"(unit_|item_|part_)?(counts?|qty|quantity|freq|frequency)(_of_\w+)?|n|num|number|units|pcs"
-    r"|pieces|(n|no|nr|num|number)_?(of_)?(units|items|parts|pieces|in_state|in_group)"
-)
-LIFE_NAMES = r"life|duration|ttf|fail|survival|age|hours|cycles|km|miles"
 
 
 def share_unique(series: Array, stamps: Array) -> float:
@@ -78,10 +79,12 @@ def no_unit(
     stamps = stamps_of(cells, times[0]) if times else None
     n, plain = len(cells.frame), not layout.tag and not layout.row_is_time
     outcomes = [name for name in cells.names if _says_failed(cells, layout, name)]
-    ages = times or [name for name in free if re.search(LIFE_NAMES, key(name))]
+    ages = times or list(filter(None, [age_column(cells, free)]))
     ages = [name for name in ages if name not in outcomes and kind_of(cells, name) != "dates"]
     others = [name for name in free if name not in times + outcomes and not is_row_number(name)]
-    if plain and ages and not one_series and _holds_lifetimes(cells, ages[0], outcomes, others):
+    # Lives that are counted in groups often lie at even steps, as one machine's readings do.
+    is_series = one_series and not (outcomes and others == [count_column(cells)])
+    if plain and ages and not is_series and _holds_lifetimes(cells, ages[0], outcomes, others):
         return _fix(message, "If each row is one unit's lifetime", lifetimes=True)
     for column in others:
         if _names_units(cells, layout, column, stamps, one_series):
@@ -105,7 +108,9 @@ def _says_failed(cells: Cells, layout: Layout, column: str) -> bool:
     if layout.event and cells.find(layout.event) == column:
         return True
     words = (*events.FAILED, "censored", "suspended", "suspension")
-    if is_text(cells, column) and events.holds(cells, column, words):
+    if is_text(cells, column) and (
+        events.holds(cells, column, words) or events.is_outcome(cells, column, both=True)
+    ):
         return True
     return bool(re.fullmatch(OUTCOME_NAMES, key(column))) and events.is_outcome(cells, column)
 
@@ -118,8 +123,8 @@ def _holds_lifetimes(cells: Cells, time: str, outcomes: list[str], others: list[
     stamps = stamps_of(cells, time)
     if stamps is None:
         return False
-    # Lives that are counted in groups often do lie at even steps.
-    if outcomes and any(re.fullmatch(COUNT_NAMES, key(name)) for name in others):
+    counted = count_column(cells) or any(re.fullmatch(COUNT_NAMES, key(n)) for n in others)
+    if outcomes and counted:
         return not any(_could_be_units(cells, n, stamps, outcomes) for n in others)
     run = np.r_[0, np.cumsum(np.diff(stamps) < 0)]
     if evenly_spaced(run, stamps) or any(
@@ -183,6 +188,8 @@ def no_time(cells: Cells, units: list[str], free: list[str]) -> UsageError:
             return _fix(message, "If each row is one unit's life", start=start, end=end)
         if len(dated) == 1 and not units:
             return _fix(message, f"'{dated[0]}' seems to be it", time=dated[0])
+        if age := age_column(cells, free):
+            return _fix(message, "If each row is one unit's lifetime", time=age)
         for name in free:
             if (
                 re.search(LIFE_NAMES, key(name))

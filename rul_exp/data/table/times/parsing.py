@@ -41,7 +41,9 @@ class TimeScale:
         # A column of numbers that is called a date holds a spreadsheet's day numbers.
         if name == "date" and not (cls(False, "").read(cells, column) >= 1e5).any():
             name = "day"
-        word = re.search("cycle|hour|day|minute|second|week|month|quarter|year", name)
+        prefix = r"(kilo|mega|milli|micro|(?<![a-z])k)?"
+        word = re.search(f"{prefix}(cycle|hour|day|minute|second|week|month|quarter|year)", name)
+        word = word or re.search(r"(?<![a-z])(mile|kilomet(er|re))(?=s?(?![a-z]))", name)
         return cls(False, f"{word[0]}s" if word else "time units")
 
     @property
