@@ -111,10 +111,13 @@ def blend_members(metrics: Metrics) -> dict[str, Metrics]:
 def lead(record: Record) -> str:
     protocol = record.protocol
     cap = f"capped at {protocol['cap']:g}" if protocol["cap"] else "not capped"
+    inspected = protocol.get("inspected_units", 0)
+    running = protocol["censored_units"] - inspected
     sentences = [
         "Simulated data." if protocol["simulated"] else "",
         f"{protocol['units']}.",
-        f"{protocol['censored_units']} are censored." if protocol["censored_units"] else "",
+        f"{running} are censored." if running else "",
+        f"{inspected} failed at some time before an inspection." if inspected else "",
         f"Scored on {protocol['scored']}; RUL in {protocol['time_unit']}, {cap}.",
     ]
     return " ".join(filter(None, sentences))

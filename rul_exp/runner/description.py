@@ -87,9 +87,11 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     checksums = f"{dataset.train.checksum}{dataset.test.checksum}"
     rows = "the last row" if dataset.truncated_test else "every row"
     tested = int(dataset.test.weights.sum())
+    inspected = sum(int(f.weights @ f.lives.inspected) for f in (dataset.train, dataset.test))
     protocol = {
         "units": f"{', '.join(units)} and {tested} test units",
         "censored_units": dataset.train.censored + dataset.test.censored,
+        **({"inspected_units": inspected} if inspected and dataset.cutoff is None else {}),
         "cap": plan.cap if math.isfinite(plan.cap) else None,
         "time_unit": dataset.schema.time_unit,
         "scored": f"{rows} of each {'test unit' if tested else 'unit, while held out'}",

@@ -85,6 +85,7 @@ def _protocol(predictor: Predictor, fleet: Fleet) -> dict[str, Any]:
     return {
         "units": f"{fleet.weights.sum()} test units",
         "censored_units": fleet.censored,
+        **({"inspected_units": n} if (n := int(fleet.weights @ fleet.lives.inspected)) else {}),
         "cap": predictor.life.cap if math.isfinite(predictor.life.cap) else None,
         "time_unit": predictor.schema.time_unit,
         "scored": "every row of each test unit",

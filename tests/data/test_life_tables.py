@@ -232,6 +232,11 @@ def test_a_table_of_two_counts_forecasts_one_without_them():
     assert groups(again(trained, "hours,note / 3,x")) == "1 past 3"
 
 
+def test_readings_whose_status_is_1_while_they_run_are_no_log_of_repairs():
+    rows = "".join(f" / {u},1,1,{u} / {u},4,1,7 / {u},{9 + 9 * u},0,2" for u in range(4))
+    assert len(read("unit,hours,status,flow" + rows)) == 4
+
+
 def test_a_life_test_with_survivors_in_each_group_is_no_log_of_repairs():
     rows = "".join(f" / {lot},2,1,1 / {lot},5,1,1 / {lot},9,0,20" for lot in "abc")
     assert "66 units, 6 of them failed" in advice("lot,hours,status,count" + rows)

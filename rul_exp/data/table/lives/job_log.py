@@ -16,6 +16,7 @@ from rul_exp.data.table.lives import events, life_data, modes
 from rul_exp.data.table.messages import NeedsOptions, as_overrides
 from rul_exp.data.table.names import caseless, groups, names, spellings
 from rul_exp.data.table.rows.life_columns import (
+    AGE_NAMES,
     OUTCOME_NAMES,
     age_column,
     count_column,
@@ -163,7 +164,8 @@ def _closes_records(cells: Cells, unit: str | None, time: str, marked: Array) ->
     closing, count = ~marked & (ages > 0), len(np.unique(machine))
     last = ages == pd.Series(ages).groupby(machine).transform("max").to_numpy()
     once = closing.sum() == len(np.unique(machine[closing & last])) == count
-    return bool(once and np.bincount(machine, marked).max() > 1 and (count > 2 or not unit))
+    twice = np.bincount(machine, marked).max() > 1
+    return bool(once and twice and (count > 2 or not unit) and not evenly_spaced(machine, ages))
 
 
 def _event_options(cells: Cells, layout: Layout, column: str, marked: Array) -> dict[str, Any]:
@@ -186,8 +188,10 @@ def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
     """For each column that may mark repairs, the rows that it marks."""
     marks = {}
     for name in _event_columns(cells, layout):
-        named = layout.event or re.search(f"{REPAIRS}|^({OUTCOME_NAMES})$", key(name))
-        named = named or is_text(cells, name)
+        named = layout.event or re.search(REPAIRS, key(name)) or is_text(cells, name)
+        if not named and re.fullmatch(OUTCOME_NAMES, key(name)):
+            # Beside readings, a status of 1 may as well mean that the machine runs.
+            named = not _has_readings(cells, layout, name)
         if not named or cells.frame[name].nunique() > MOST_KINDS:
             continue
         failure = modes.failure_values(cells, name, layout)
@@ -198,6 +202,18 @@ def _repair_marks(cells: Cells, layout: Layout) -> dict[str, Array]:
             failure = failure or (tuple(others) if len(others) == 1 < len(words) else ())
         marks[name] = events.states(cells, name, failure, "predict") == events.FAILURE
     return marks
+
+
+def _has_readings(cells: Cells, layout: Layout, status: str) -> bool:
+    """Whether there are numbers other than a machine's name, its ages, a count and the status."""
+    roles = [status, layout.unit, layout.time, count_column(cells)]
+    roles += usual_columns(cells.names, UNIT_NAMES + TIME_NAMES)
+    others = [n for n in cells.names if n not in roles and not re.search(AGE_NAMES, key(n))]
+    numeric = [n for n in others if not is_text(cells, n)]
+    machine = cells.role(layout.unit, UNIT_NAMES)
+    if machine is None:
+        return len(numeric) > 1  # One may name the machine.
+    return any(cells.frame[n].groupby(groups(cells, machine)).nunique().max() > 1 for n in numeric)
 
 
 def _event_columns(cells: Cells, layout: Layout) -> list[str]:

@@ -58,7 +58,8 @@ def _of_two_counts(cells: Cells, layout: Layout, second: str) -> tuple[Cells, La
     column = cells.require(str(layout.count), "data.count")
     other = cells.require(second, "data.survivors" if layout.survivors else "data.total")
     failed, running = whole_numbers(cells, column), whole_numbers(cells, other)
-    n, made = len(failed), {}
+    n = len(failed)
+    made: dict[str, Array] = {}
     if layout.total:
         if (excess := failed > running).any():
             row = int(excess.argmax())

@@ -1,6 +1,7 @@
 """Telling the columns of life data by their names and contents, for advice only."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number, key
 from rul_exp.data.table.messages import Notes
 from rul_exp.data.table.times.parsing import kind_of
+from rul_exp.errors import UsageError
 
 OUTCOME_NAMES = (
     r"(\w+_)?(status|state|outcome|event|failed|failure|censored|broken)(_\w+)?"
@@ -36,8 +38,10 @@ def numbers(cells: Cells, column: str) -> Array | None:
     if kind_of(cells, column) != "numbers":
         return None
     trial = replace(cells, notes=Notes(habits=cells.notes.habits))
-    found = values.Numbers(trial, patient=True).read(column)
-    return None if found is None or np.isnan(found).all() else found
+    with suppress(UsageError):
+        found = values.Numbers(trial, patient=True).read(column)
+        return None if found is None or np.isnan(found).all() else found
+    return None
 
 
 def counts(cells: Cells, column: str) -> Array | None:
