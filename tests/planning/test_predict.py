@@ -57,7 +57,7 @@ def test_the_files_of_a_run_are_on_disk_and_in_mlflow(own_run):
     assert (
         (run / "report.html").read_text().count("data:image/png")
         == len(list(run.glob("plots/*")))
-        == 8
+        == 9
     )
 
     (model,) = client.search_logged_models([logged.info.experiment_id])
@@ -153,7 +153,7 @@ def test_bad_questions_are_refused(predictor, change, options, message):
         ("model.json", lambda b: b.replace(b'"seed": 0', b'"seed": 1'), "damaged"),
         (
             "model.json",
-            lambda b: b.replace(b'"format_version": 2', b'"format_version": 3'),
+            lambda b: b.replace(b'"format_version": ', b'"format_version": 9'),
             "newer",
         ),
     ],
@@ -166,7 +166,7 @@ def test_a_damaged_or_newer_model_is_refused(own_run, name, change, message):
 
 
 @pytest.mark.parametrize(
-    ("target", "message"), [("planted.Net", "If you trust"), ("os.mkdir", "subclass")]
+    ("target", "message"), [("planted.Net", "If you trust"), ("os.mkdir", "must name a class")]
 )
 def test_loading_runs_no_code_that_the_folder_names(predictor, monkeypatch, target, message):
     predictor.recipe.model["_target_"] = target
@@ -216,6 +216,10 @@ def test_a_model_of_each_format_gives_the_same_predictions(version, name):
     got = rul_exp.load(folder / name).predict(table, horizon=10, risk=0.1)
     expected = read_csv(folder / f"{name}.csv")
     expected = expected.fillna(dict.fromkeys(("caveat", "reasons"), ""))
+    # This caveat is newer than the fixtures.
+    got["caveat"] = got["caveat"].str.replace(
+        r"(; )?extrapolated past the age[^;]*", "", regex=True
+    )
     pd.testing.assert_frame_equal(
         got[expected.columns], expected, check_dtype=False, atol=1e-3, rtol=1e-3
     )
