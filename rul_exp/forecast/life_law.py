@@ -1,6 +1,7 @@
 """The law of a fleet's lives by age alone: the parametric tail of every forecast."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -91,7 +92,18 @@ class LifeLaw:
         """(N, K) the cumulative hazard from each of `ages` over each of `times`."""
         steps = np.round(np.log1p(np.maximum(ages, 0) / self.oldest * 1e4) / AGE_RESOLUTION)
         distinct, index = np.unique(steps, return_inverse=True)
-        a = np.expm1(distinct * AGE_RESOLUTION)[:, None] / 1e4
+        if not np.isfinite(distinct).all():
+            return self._curves(distinct, times)[index]
+        known = _known_curves(repr(self), np.asarray(times, dtype=float).tobytes())
+        if new := [step for step in distinct.tolist() if step not in known]:
+            known.update(zip(new, self._curves(np.array(new), times), strict=True))
+        curves = [known[step] for step in distinct.tolist()]
+        return np.array(curves, dtype=np.float32).reshape(len(distinct), len(times))[index]
+
+    hazard = cumulative_hazard
+
+    def _curves(self, steps: Array, times: Array) -> Array:
+        a = np.expm1(steps * AGE_RESOLUTION)[:, None] / 1e4
         b, log_survival = a + times / self.oldest, []
         for k, exposure, early in zip_longest(self.shapes, self.exposures, self.early):
             added = (b**k - a**k) / exposure
@@ -99,9 +111,13 @@ class LifeLaw:
                 added += early[0] * (early_hazard(b, *early[1:]) - early_hazard(a, *early[1:]))
             log_survival.append(-self.failures * np.log1p(added))
         hazard = np.maximum(np.log(len(self.shapes)) - logsumexp(log_survival, axis=0), 0)
-        return (hazard * (times > 0)).astype(np.float32)[index]
+        return (hazard * (times > 0)).astype(np.float32)
 
-    hazard = cumulative_hazard
+
+@lru_cache(maxsize=8)
+def _known_curves(law: str, times: bytes) -> dict[float, Array]:
+    """By step of age. Several parts of a model ask for the same ones, at every forecast."""
+    return {}
 
 
 def _two_cause_points(table: LifeTable, log_prior: Array) -> Array:

@@ -1,5 +1,6 @@
 """One run, from a composed config to a folder of results and an MLflow run."""
 
+import importlib
 import json
 import logging
 import math
@@ -124,7 +125,7 @@ class Job:
             record.seconds, record.cpu_seconds = earlier.seconds, earlier.cpu_seconds
         with ExitStack() as stack:
             with uninterrupted():
-                run = self._open()
+                run = self._open(experiment.plan.recipe.is_network)
                 if not resuming:
                     set_aside(self.folder)
                 stack.enter_context(self._recording_a_stop(run))
@@ -163,13 +164,18 @@ class Job:
         self.record.fingerprint = fingerprint(self.record.decisive_params(), experiment)
         return experiment
 
-    def _open(self) -> Run:
+    def _open(self, needs_lightning: bool = False) -> Run:
         if self.sweep:
             self.record.parent_id = self.sweep.parent(Store(), self.record.experiment)
-        run = self.logging_process.do(in_store, Store.open_run, self.record, self.folder)
-        self.record.run_id = run.run_id
+        opened = self.logging_process.start(in_store, Store.open_run, self.record, self.folder)
         self.logging_process.prepare(import_models)
         self.logging_process.prepare(prepare_to_draw)
+        if needs_lightning and self.logging_process.pool:
+            # Meanwhile, since a new store takes about as long to create.
+            importlib.import_module("rul_exp.training.loop")
+        with uninterrupted():
+            run = opened()
+        self.record.run_id = run.run_id
         return replace(run, logging_process=self.logging_process)
 
     def _train(self, experiment: Experiment, run: Run, notes: list[str]) -> None:

@@ -18,13 +18,16 @@ from torch import Tensor
 from tqdm import tqdm
 
 from rul_exp.errors import Diverged, UsageError
-from rul_exp.networks.threads import threads_for
+from rul_exp.networks.threads import WORTH_SHARING, multiplications, threads_for
 from rul_exp.training.checkpoint import save_checkpoint
 from rul_exp.training.ddp import local_ddp
 from rul_exp.training.session import Curve, Progress, Session, Weights
 from rul_exp.training.tasks import Task
 
 log = logging.getLogger(__name__)
+
+# A small network takes this many steps in one of Lightning's, whose hooks cost a fifth of a step.
+STEPS_AT_ONCE = 10
 
 
 def train(task: Task, session: Session) -> Curve:
@@ -40,7 +43,9 @@ def train(task: Task, session: Session) -> Curve:
             options: dict[str, Any] = {
                 "enable_model_summary": False,
                 "default_root_dir": session.folder,
-                "gradient_clip_val": session.fit.clip_norm,
+                "gradient_clip_val": session.fit.clip_norm
+                if module.automatic_optimization
+                else None,
             }
             try:
                 trainer = pl.Trainer(
@@ -77,7 +82,10 @@ def running_mean(mean: Weights, weights: Weights, count: int) -> Weights:
 
 
 class Batches:
-    """Row numbers (K, B), a whole batch at a time, in an order that only the epoch decides."""
+    """Row numbers (K, B), a whole batch at a time, in an order that only the epoch decides.
+
+    Unless Lightning takes each step, they come `STEPS_AT_ONCE` at a time, as (steps, K, B).
+    """
 
     def __init__(self, module: "TrainingModule") -> None:
         self.module, fit = module, module.session.fit
@@ -86,7 +94,8 @@ class Batches:
         self.steps = fit.steps_per_epoch or math.ceil(longest / self.size)
 
     def __len__(self) -> int:
-        return self.steps
+        automatic = self.module.automatic_optimization
+        return self.steps if automatic else math.ceil(self.steps / STEPS_AT_ONCE)
 
     def __iter__(self) -> Iterator[Tensor]:
         module, needed = self.module, self.steps * self.size
@@ -98,14 +107,18 @@ class Batches:
             orders.append(rows[np.concatenate([*shuffles, rng.choice(len(rows), rest, False)])])
         batches = torch.stack(orders).view(len(orders), self.steps, self.size).transpose(0, 1)
         # Processes share each batch, so that DDP changes the speed and not the optimisation.
-        yield from batches[..., module.global_rank :: module.trainer.world_size].contiguous()
+        batches = batches[..., module.global_rank :: module.trainer.world_size].contiguous()
+        yield from batches if module.automatic_optimization else batches.split(STEPS_AT_ONCE)
 
 
 class TrainingModule(pl.LightningModule):
     def __init__(self, task: Task, session: Session, progress: Progress) -> None:
         super().__init__()
         self.task, self.session, self.progress = task, session, progress
-        self.batches = Batches(self)
+        self.batches, hardware = Batches(self), session.hardware
+        small = multiplications(task, self.batches.size * task.windows.length) < WORTH_SHARING
+        # DDP and the user's options for Lightning, such as max_steps, need it to take each step.
+        self.automatic_optimization = not small or hardware.devices > 1 or bool(hardware.extra)
         if progress.weights:
             task.load_state_dict(progress.weights)
 
@@ -141,8 +154,21 @@ class TrainingModule(pl.LightningModule):
         self.task.train()
         self.losses: list[Tensor] = []
 
-    def training_step(self, rows: Tensor, step: int) -> Tensor:
-        epoch = len(self.progress.curve) + step / len(self.batches)
+    def training_step(self, rows: Tensor, step: int) -> Tensor | None:
+        if self.automatic_optimization:
+            return self._loss(rows, step)
+        weights, clip_norm = self.optimizer.param_groups[0]["params"], self.session.fit.clip_norm
+        for number, batch in enumerate(rows, step * STEPS_AT_ONCE):
+            for weight in weights:
+                weight.grad = None
+            self._loss(batch, number).backward()
+            if clip_norm:
+                torch.nn.utils.clip_grad_norm_(weights, clip_norm)
+            self.optimizer.step()
+        return None
+
+    def _loss(self, rows: Tensor, step: int) -> Tensor:
+        epoch = len(self.progress.curve) + step / self.batches.steps
         for group in self.optimizer.param_groups:
             group["lr"] = self.session.fit.rate(epoch, self.session.hardware.max_epochs)
         loss = self.task(rows)

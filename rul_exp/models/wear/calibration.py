@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from rul_exp.parts import Fitted
@@ -66,6 +65,8 @@ class Calibration(Fitted):
         units: int,
     ) -> None:
         """`seen` is the arguments of `Passage.likelihood`, for rows of this many units."""
+        from scipy.optimize import minimize
+
         self.default_width_ = WIDTH
         prior = np.array([np.log(WIDTH), 0, np.log(0.15), -1, np.log(2)])
         doubt = np.array([0.3, 0.3, 1, 2, 1])

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.optimize import isotonic_regression
 
 from rul_exp.data import Fleet
 from rul_exp.parts import Fitted
@@ -57,6 +56,8 @@ class History:
 
     def rising(self) -> "History":
         """Made monotone by isotonic regression."""
+        from scipy.optimize import isotonic_regression
+
         # One call fits all rows, each lifted clear of the one before.
         level, lift = self.level.clip(-10, 10), 32.0 * np.arange(len(self.level))[:, None]
         level[self.real] = isotonic_regression((level + lift)[self.real]).x
