@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
 from rul_exp.data.fleet import evenly
 from rul_exp.data.labels import LEAST_WATCHED, by_age, watch_of
 from rul_exp.features.gaps import is_read, last_heard, recent_gaps, sensors_of
@@ -90,7 +91,11 @@ class FollowUp(Fitted):
 
     def has_gaps(self, fleet: Fleet, rows: Array) -> Array:
         """(len(rows), sensors) whether each has lately been silent for unusually long."""
-        return recent_gaps(fleet, self.sensors_, rows) > self.longest_gaps_
+
+        def too_long(some: Fleet, at: Array) -> Array:
+            return recent_gaps(some, self.sensors_, at) > self.longest_gaps_
+
+        return at_rows(too_long, fleet, rows, "Finding gaps")
 
     def with_tail(self, forecast: Forecast, ages: Array) -> Forecast:
         """The same forecast up to the end of the follow-up, and the fleet's life law beyond."""

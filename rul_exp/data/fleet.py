@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -135,22 +136,32 @@ class Fleet:
         return np.arange(lengths.sum()) + np.repeat(shift, lengths)
 
     def select(self, units: Array) -> "Fleet":
-        """The fleet of the units with these numbers."""
+        """The fleet of the units with these numbers. It may share this one's arrays."""
         if np.array_equal(units, np.arange(len(self))):
             return self
-        places = dict.fromkeys(PER_ROW, self.rows_of(units)) | dict.fromkeys(PER_UNIT, units)
+        numbers = np.arange(len(self))[units]
+        rows: Array | slice
+        if len(numbers) and (np.diff(numbers) == 1).all():
+            rows = slice(self.first_rows[numbers[0]], self.last_rows[numbers[-1]] + 1)
+        else:
+            rows = self.rows_of(numbers)
+        places = dict.fromkeys(PER_ROW, rows) | dict.fromkeys(PER_UNIT, units)
         arrays = {name: array for name in places if (array := getattr(self, name)) is not None}
-        return replace(self, **{name: array[places[name]] for name, array in arrays.items()})
+        taken: dict[str, Any] = {name: _taken(arrays[name], places[name]) for name in arrays}
+        return replace(self, **taken)
 
-    def readings(self, channels: Sequence[str]) -> Array:
-        """(N, len(channels)) a copy of these channels, in float64."""
+    def readings(self, channels: Sequence[str], rows: Array | None = None) -> Array:
+        """(N, len(channels)) a copy of these channels, in float64; or of only these rows."""
         missing = [name for name in channels if name not in self.channels]
         if missing:
             raise UsageError(
                 f"The data has no channel {', '.join(missing)}. It has: {', '.join(self.channels)}."
             )
-        chosen = self.values[:, [self.channels.index(name) for name in channels]]
-        return chosen.astype(float, copy=False)
+        values = self.values if rows is None else self.values[rows]
+        chosen = np.empty((len(channels), len(values)))
+        for column, name in zip(chosen, channels, strict=True):
+            column[:] = values[:, self.channels.index(name)]
+        return chosen.T
 
     def identify(self, rows: Array) -> pd.DataFrame:
         """The `unit` and `time` of these rows, as the user knows them."""
@@ -174,6 +185,13 @@ class Fleet:
         if self.modes is not None:
             digest.update("\0".join(self.modes).encode())
         return digest.hexdigest()
+
+
+def _taken(array: Array, places: Array | slice) -> Array:
+    """`array[places]`. Columns that lie together stay so, since most passes read one at a time."""
+    if isinstance(places, slice) or array.ndim == 1 or not array.flags.f_contiguous:
+        return array[places]
+    return array.T.take(places, axis=1).T
 
 
 def evenly(rows: Array, most: int) -> Array:

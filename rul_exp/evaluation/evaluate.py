@@ -13,6 +13,7 @@ from rul_exp.data.table.messages import first_few
 from rul_exp.data.withdrawal import Withdrawal, withdrawals
 from rul_exp.evaluation.backtest import Backtest, at_the_cutoff
 from rul_exp.evaluation.channels import rank_channels
+from rul_exp.evaluation.every_row import EveryRow
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.life import LifeAnalysis, sentences
 from rul_exp.evaluation.maintenance import Costs, Replay, compare_policies
@@ -22,7 +23,7 @@ from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
-from rul_exp.forecast import Distribution
+from rul_exp.forecast import Distribution, Forecast
 from rul_exp.models.weibull import WeibullModel
 from rul_exp.planning.outlook import replace_within, warnings
 from rul_exp.prediction.following import USUAL_RISK
@@ -52,6 +53,8 @@ class Evaluation:
     replay_note: str = ""
     withdrawal: Withdrawal | None = None
     backtest: Backtest | None = None
+    #: Whether each row of `test` is unlike the training fleet, if that is at hand.
+    novel: np.ndarray | None = None
     life: LifeAnalysis | None = None
     modes: list[ModeFit] = field(default_factory=list)
     recurrence: Recurrence | None = None
@@ -158,20 +161,20 @@ def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
         at_the_cutoff(dataset) if dataset.cutoff else dataset.test,
         predictor.follow_up,
     )
-    reference, features = (
-        Reference.saved(follow_up, predictor.baseline) if follow_up else None,
-        predictor.features.transform(fleet),
-    )
+    reference = Reference.saved(follow_up, predictor.baseline) if follow_up else None
 
-    def judged(rows: np.ndarray) -> list[Judged]:
-        stages = predictor.stages(fleet, rows, features)
+    def judged(rows: np.ndarray, *stages: Forecast) -> list[Judged]:
         return [Judged(fleet, rows, forecast, reference=reference) for forecast in stages]
 
-    raw, every_row = judged(np.arange(len(fleet.time)))
-    raw, test = judged(fleet.last_rows) if dataset.truncated_test else (raw, every_row)
+    whole = EveryRow.of(predictor, fleet)
+    raw, every_row = judged(np.arange(len(fleet.time)), whole.raw, whole.finished)
+    test = every_row
+    if dataset.truncated_test:
+        raw, test = judged(fleet.last_rows, *predictor.stages(fleet, fleet.last_rows))
     if dataset.cutoff:
         raw, test = (replace(stage, from_last_rows=True) for stage in (raw, test))
     result = _scored(test, raw, every_row)
+    result.novel = whole.novel[test.rows]
     if dataset.cutoff:
         result.backtest = Backtest.of(dataset.cutoff.time, test, predictor)
         others = {key: value for key, value in result.metrics.items() if "/failures_" not in key}
@@ -191,8 +194,8 @@ def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
 
 def _scored(test: Judged, raw: Judged, every_row: Judged) -> Evaluation:
     raw = test if raw.forecast is test.forecast else raw
-    metrics = prefixed("test", test.metrics(intervals=True))
-    return Evaluation(test, raw, every_row, metrics | prefixed("uncalibrated", raw.metrics()))
+    before = prefixed("uncalibrated", raw.metrics() if raw is test else raw.summary())
+    return Evaluation(test, raw, every_row, prefixed("test", test.metrics(intervals=True)) | before)
 
 
 def _add_bands(result: Evaluation, fleet: Fleet, cap: float) -> None:

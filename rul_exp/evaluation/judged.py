@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet, Labels
 from rul_exp.evaluation.censored import SurvivalScores, scored_rows
 from rul_exp.evaluation.coverage import coverage
-from rul_exp.evaluation.metrics import Metrics, confidence_intervals, summarise
+from rul_exp.evaluation.metrics import Metrics, confidence_intervals, reliability, summarise
 from rul_exp.evaluation.reference import Reference
 from rul_exp.evaluation.scores import score_rows
 from rul_exp.forecast import Distribution, Forecast
@@ -52,6 +52,17 @@ class Judged:
     @cached_property
     def scores(self) -> pd.DataFrame:
         return score_rows(self.forecast, self.labels)
+
+    @cached_property
+    def reliability(self) -> Array | None:
+        """None unless the forecast is a distribution, and some label is known."""
+        return reliability(self.scores) if "crps" in self.scores and len(self.scores) else None
+
+    def summary(self) -> Metrics:
+        """`metrics`, after which only `reliability` is kept of the scores of its rows."""
+        metrics, _ = self.metrics(), self.reliability
+        del self.scores, self.labels
+        return metrics
 
     @cached_property
     def survival(self) -> SurvivalScores | None:

@@ -53,7 +53,7 @@ def summarise(scores: pd.DataFrame) -> Metrics:
         pinaw = metrics[f"width_{level}"] / float(np.ptp(rul) or math.nan)
         metrics[f"pinaw_{level}"] = metrics[f"nmpiw_{level}"] = pinaw
         metrics[f"cwc_{level}"] = cwc(pinaw, metrics[f"picp_{level}"], float(level) / 100)
-    if "crps" in scores:
+    if "variance" in scores:
         std = np.sqrt(scores["variance"].to_numpy())
         dispersion = math.sqrt(average((std - average(std)) ** 2) * n / max(n - 1, 1))
         metrics |= {
@@ -141,10 +141,10 @@ def confidence_intervals(scores: pd.DataFrame) -> Metrics:
 def by_band(scores: pd.DataFrame, column: str, span: float) -> dict[str, Metrics]:
     """Metrics in four bands of `rul` or `mean`, each a round number near a quarter of `span`."""
     step = float(f"{span / 4:.1g}")
-    bands = {}
+    bands, needed = {}, scores.filter(["unit", "weight", "rul", "mean", "count", *HEADLINE])
     for low, high in pairwise([-np.inf, step, 2 * step, 3 * step, np.inf]):
         name = f"{max(low, 0):.10g}-{high:.10g}" if high < np.inf else f"over_{low:.10g}"
-        metrics = summarise(scores[(low < scores[column]) & (scores[column] <= high)])
+        metrics = summarise(needed[(low < scores[column]) & (scores[column] <= high)])
         bands[name] = {key: metrics[key] for key in ("n", "bias", *HEADLINE) if key in metrics}
     return bands
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
 from rul_exp.parts import Fitted
 
 
@@ -26,3 +27,7 @@ class Features(Fitted, ABC):
     @abstractmethod
     def transform(self, fleet: Fleet) -> Array:
         """(N, F) float32. A row may depend on earlier rows of its unit and on nothing else."""
+
+    def at(self, fleet: Fleet, rows: Array) -> Array:
+        """`transform(fleet)[rows]`, without the memory for the other rows."""
+        return at_rows(lambda some, at: self.transform(some)[at], fleet, rows, "Computing features")

@@ -16,6 +16,8 @@ def is_read(fleet: Fleet, sensors: list[str]) -> Array:
     read = np.full(len(fleet.time), not sensors)
     for name in sensors:
         read |= ~np.isnan(fleet.values[:, fleet.channels.index(name)])
+        if read.all():
+            break
     return read
 
 
@@ -46,7 +48,11 @@ def sensors_of(fleet: Fleet, channels: list[str]) -> list[str]:
     changing = []
     for name in channels:
         column = fleet.values[:, fleet.channels.index(name)]
-        low, high = (f.reduceat(column, fleet.first_rows) for f in (np.fmin, np.fmax))
-        if (high > low).any():
+        # The first unit nearly always settles it.
+        if _varies(column[: fleet.lengths[0]], [0]) or _varies(column, fleet.first_rows):
             changing.append(name)
     return changing
+
+
+def _varies(column: Array, starts: Array | list[int]) -> bool:
+    return bool((np.fmax.reduceat(column, starts) > np.fmin.reduceat(column, starts)).any())

@@ -9,6 +9,7 @@ from numpy import ndarray as Array
 from pydantic import Field
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
 from rul_exp.data.fleet import evenly
 from rul_exp.features.scaled import Scaled
 from rul_exp.parts import Positive
@@ -63,25 +64,31 @@ class History(Scaled):
         return self.channels_ if self.signals_ is None else self.signals_
 
     def transform(self, fleet: Fleet) -> Array:
+        return at_rows(self._at, fleet, np.arange(len(fleet.time)), "Computing history")
+
+    def at(self, fleet: Fleet, rows: Array) -> Array:
+        if type(self).transform is not History.transform:
+            return super().at(fleet, rows)
+        return at_rows(self._at, fleet, rows, "Computing history")
+
+    def _at(self, fleet: Fleet, rows: Array) -> Array:
         regime = self.regime(fleet)
         signals = self._z_scores(fleet, regime) @ self.mixing_
-        n_rows, n_signals = signals.shape
-        n_blocks, n_regimes = len(self.scales) + 1, len(self.centres_)
-        features = np.empty((n_rows, n_blocks * n_signals + n_regimes), dtype=np.float32)
-
         gains = weights_in_means(fleet, self.life_, self.baseline, self.scales)
-        for rows, means in running_means(fleet, signals, gains):
-            start, averages = means[:, :1], means[:, 1:]
-            trends = 2 * (averages[:, :-1] - averages[:, 1:])
-            blocks = np.concatenate([averages[:, :1] / 4, averages[:, :1] - start, trends], axis=1)
-            features[rows, : n_blocks * n_signals] = blocks.reshape(len(rows), -1)
+        means = means_at(fleet, signals, gains, rows)
+        start, averages = means[:, :1], means[:, 1:]
+        trends = 2 * (averages[:, :-1] - averages[:, 1:])
+        blocks = np.concatenate([averages[:, :1] / 4, averages[:, :1] - start, trends], axis=1)
 
+        width, n_regimes = blocks.shape[1] * blocks.shape[2], len(self.centres_)
+        features = np.empty((len(rows), width + n_regimes), dtype=np.float32)
+        features[:, :width] = blocks.reshape(len(rows), width)
         # The share of its life that a unit has spent in each regime, for fleets where load wears.
         for r in range(1, n_regimes):
             visits = np.cumsum(regime == r)
             visits -= (visits - (regime == r))[fleet.first_rows][fleet.unit_of_row]
-            features[:, -1 - r] = visits / (fleet.position + 1)
-        features[:, -1] = (fleet.time - self.age_mean_) / self.age_std_
+            features[:, -1 - r] = (visits / (fleet.position + 1))[rows]
+        features[:, -1] = (fleet.time[rows] - self.age_mean_) / self.age_std_
         return features
 
     def _z_scores(self, fleet: Fleet, regime: Array) -> Array:
@@ -93,9 +100,12 @@ class History(Scaled):
         A channel that is unrelated to its own last value cannot hold a state of health. It may be
         a load or the weather, whose effect on the signals is noise worth removing.
         """
-        z = self._z_scores(fleet, self.regime(fleet))
         rows = evenly(np.flatnonzero(fleet.position > 0), 100_000)
-        now, before = z[rows].astype(float), z[rows - 1].astype(float)
+        wanted = np.concatenate([rows, rows - 1, evenly(np.arange(len(fleet.time)), 100_000)])
+        z = at_rows(
+            lambda some, at: self._z_scores(some, self.regime(some))[at], fleet, wanted, "Scaling"
+        )
+        now, before = np.split(z[: 2 * len(rows)].astype(float), 2)
         memory = (now * before).sum(axis=0) / np.maximum((now**2).sum(axis=0), 1e-12)
         signal = memory > LEAST_MEMORY
         if not signal.any():
@@ -107,7 +117,7 @@ class History(Scaled):
             mixing[~signal] = -np.linalg.lstsq(change[:, ~signal], change[:, signal], rcond=None)[0]
             names = [name for name, kept in zip(self.inputs_, signal, strict=True) if not kept]
             log.info("Channels without memory, used only to denoise the rest: %s", ", ".join(names))
-        spread = (z[evenly(np.arange(len(z)), 100_000)] @ mixing).std(axis=0)
+        spread = (z[2 * len(rows) :] @ mixing).std(axis=0)
         self.mixing_ = (mixing / np.maximum(spread, 0.05)).astype(np.float32)
 
 
@@ -138,13 +148,32 @@ def weights_in_means(
     return gains
 
 
-def running_means(fleet: Fleet, values: Array, gains: Array) -> Iterator[tuple[Array, Array]]:
-    """m += gain (value - m), for all units at once: yields rows (n,) and their means (n, K, C)."""
+def means_at(fleet: Fleet, values: Array, gains: Array, rows: Array) -> Array:
+    """(len(rows), K, C) by m += gain (value - m), for `values` (N, C) and `gains` (N, K).
+
+    The rows are put in order of position, so that each step is for all units at once.
+    """
     longest_first = np.argsort(-fleet.lengths, kind="stable")
-    first_rows = fleet.first_rows[longest_first]
-    still_going = np.searchsorted(-fleet.lengths[longest_first], -np.arange(fleet.lengths.max()))
-    means = np.zeros((len(fleet), gains.shape[1], values.shape[1]), dtype=np.float32)
-    for position, n in enumerate(still_going):
-        rows = first_rows[:n] + position
-        means[:n] += gains[rows, :, None] * (values[rows, None] - means[:n])
-        yield rows, means[:n]
+    steps = np.arange(fleet.position[rows].max(initial=0) + 1)
+    still_going = np.searchsorted(-fleet.lengths[longest_first], -steps)
+    starts = np.cumsum(still_going) - still_going
+    position = np.repeat(steps, still_going)
+    order = fleet.first_rows[longest_first][np.arange(len(position)) - starts[position]] + position
+    values, gains = values[order][:, None], gains[order][:, :, None]
+    means = np.empty((len(order), gains.shape[1], values.shape[2]), dtype=np.float32)
+    last = np.zeros_like(means[: len(fleet)])
+    for start, n in zip(starts.tolist(), still_going.tolist(), strict=True):
+        here, before = slice(start, start + n), last[:n]
+        last = np.subtract(values[here], before, out=means[here])
+        last *= gains[here]
+        last += before
+    return means[starts[fleet.position[rows]] + np.argsort(longest_first)[fleet.unit_of_row[rows]]]
+
+
+def running_means(fleet: Fleet, values: Array, gains: Array) -> Iterator[tuple[Array, Array]]:
+    """`means_at`, a position at a time: yields rows (n,) and their means (n, K, C)."""
+    longest_first = np.argsort(-fleet.lengths, kind="stable")
+    means = means_at(fleet, values, gains, np.arange(len(values)))
+    for position in range(fleet.lengths.max()):
+        rows = fleet.first_rows[longest_first[: (fleet.lengths > position).sum()]] + position
+        yield rows, means[rows]

@@ -11,6 +11,8 @@ FOLDS = 5
 SHRINKAGE = 0.05
 # The share of the training units that are never flagged, at any row.
 UNITS_WITHIN = 0.95
+# Rows at a time, which keeps their matrices in the processor's cache.
+CHUNK = 4000
 
 
 class Novelty(Fitted):
@@ -31,7 +33,8 @@ class Novelty(Fitted):
         self._describe(features)
 
     def is_novel(self, features: Array) -> Array:
-        return self._distance(features) > self.threshold_
+        parts = np.array_split(features, 1 + len(features) // CHUNK)
+        return np.concatenate([self._distance(part) for part in parts]) > self.threshold_
 
     def _describe(self, features: Array) -> None:
         self.mean_ = features.mean(axis=0, dtype=float)

@@ -84,8 +84,7 @@ def named_regimes(fleet: Fleet, columns: list[str]) -> tuple[list[str], Array]:
 def lasting(fleet: Fleet, markers: list[str], centres: Array) -> bool:
     """Whether a unit stays in its regime more often than by chance (Cohen's kappa)."""
     rows = evenly(np.flatnonzero(fleet.position > 0), SAMPLE_ROWS)
-    readings = fleet.readings(markers)
-    now, before = (nearest_regime(readings[at], centres) for at in (rows, rows - 1))
+    now, before = (nearest_regime(fleet.readings(markers, at), centres) for at in (rows, rows - 1))
     now, before = (regime[(now >= 0) & (before >= 0)] for regime in (now, before))
     if not len(now):
         return True
@@ -141,9 +140,15 @@ def find_regimes(
 
 def nearest_regime(markers: Array, centres: Array) -> Array:
     """(N, M) readings of the marker channels -> (N,) regime numbers; -1 where one is missing."""
+    if not markers.shape[1]:
+        return np.zeros(len(markers), dtype=int)
     span = np.ptp(centres, axis=0) + 1e-12
-    distances = [(((markers - centre) / span) ** 2).sum(axis=1) for centre in centres]
-    return np.where(np.isnan(markers).any(axis=1), -1, np.argmin(distances, axis=0))
+    regime = np.empty(len(markers), dtype=int)
+    for start in range(0, len(markers), SAMPLE_ROWS):
+        some = markers[start : start + SAMPLE_ROWS]
+        nearest = np.argmin([(((some - c) / span) ** 2).sum(axis=1) for c in centres], axis=0)
+        regime[start : start + len(some)] = np.where(np.isnan(some).any(axis=1), -1, nearest)
+    return regime
 
 
 def _centres(readings: Array, regime: Array) -> Array:

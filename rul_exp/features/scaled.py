@@ -10,6 +10,7 @@ from rul_exp.data import Fleet
 from rul_exp.errors import UsageError
 from rul_exp.features.base import Features
 from rul_exp.features.regimes import lasting, named_regimes, nearest_regime, one_regime, regimes_of
+from rul_exp.parallel import mapped
 
 log = logging.getLogger(__name__)
 
@@ -57,13 +58,16 @@ class Scaled(Features):
             log.info("Constant channels left out: %s", ", ".join(dropped))
 
     def _fit_scales(self, fleet: Fleet, names: list[str]) -> None:
-        readings = fleet.readings(names)
         regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
-        statistics = [self._statistics(readings[regime == r]) for r in range(len(self.centres_))]
-        mean, shift, scale = np.moveaxis(np.array(statistics), 1, 0)
+        groups = [regime == r for r in range(len(self.centres_))]
+        mean, shift, scale = self._statistics(fleet, names, groups)
         if self.markers_ and lasting(fleet, self.markers_, self.centres_):
-            marker = np.isin(names, self.markers_)
-            _, shift[:, marker], scale[:, marker] = self._statistics(readings[:, marker])
+            marker, markers = (
+                np.isin(names, self.markers_),
+                [n for n in names if n in self.markers_],
+            )
+            every = [np.ones(len(regime), dtype=bool)]
+            _, shift[:, marker], scale[:, marker] = self._statistics(fleet, markers, every)
         constant = scale <= 1e-9 * np.abs(mean)
         varies = ~constant.all(axis=0)
         if not (varies.any() or self.reads_age):
@@ -86,34 +90,42 @@ class Scaled(Features):
     def regime(self, fleet: Fleet) -> Array:
         regime = nearest_regime(fleet.readings(self.markers_), self.centres_)
         if (unmarked := regime < 0).any():
-            readings = fleet.readings(self.inputs_)[unmarked]
+            readings = fleet.readings(self.inputs_, np.flatnonzero(unmarked))
             distances = (((readings - m) / self.scale_.max(axis=0)) ** 2 for m in self.mean_)
             regime[unmarked] = np.argmin([np.nansum(d, axis=1) for d in distances], axis=0)
         return regime
 
     def scale(self, fleet: Fleet, regime: Array) -> Array:
         readings = fleet.readings(self.inputs_)
-        readings -= self.shift_[regime]
-        readings /= self.scale_[regime]
+        which = regime if len(self.centres_) > 1 else 0
+        readings -= self.shift_.T.take(which, axis=1).T
+        readings /= self.scale_.T.take(which, axis=1).T
         # Far enough out to read as absurd, and near enough not to overflow a network.
         scaled = carry_forward(fleet, readings.clip(-1e6, 1e6, out=readings).astype(np.float32))
-        rows, columns = np.nonzero(np.isnan(scaled))
+        columns, rows = np.nonzero(np.isnan(scaled.T))
         scaled[rows, columns] = ((self.mean_ - self.shift_) / self.scale_)[regime[rows], columns]
         return scaled
 
-    def _statistics(self, readings: Array) -> Array:
-        """Mean, shift and scale of each channel, (3, C); zeros for one that is never read."""
-        statistics = np.zeros((3, readings.shape[1]))
-        for channel, column in enumerate(readings.T):
-            values = column[~np.isnan(column)]
-            if len(values):
-                statistics[:, channel] = self._location_and_scale(values)
+    def _statistics(self, fleet: Fleet, names: list[str], groups: list[Array]) -> Array:
+        """(3, G, C) mean, shift and scale, in each of G masks of rows; 0 where nothing is read."""
+        fleet.readings(names, np.arange(0))  # To name all that are missing at once.
+        statistics = np.zeros((3, len(groups), len(names)))
+
+        def fill(channel: int) -> None:
+            column = fleet.readings([names[channel]])[:, 0]
+            read = ~np.isnan(column)
+            for group, rows in enumerate(read & rows for rows in groups):
+                if len(values := column if rows.all() else column[rows]):
+                    statistics[:, group, channel] = self._location_and_scale(values)
+
+        list(mapped(fill, range(len(names))))
         return statistics
 
     def _location_and_scale(self, values: Array) -> tuple[float, float, float]:
-        mean, low, span = values.mean(), values.min(), np.ptp(values)
+        mean = values.mean()
         if self.scaling == "z_score":
             return mean, mean, values.std()
+        low, span = values.min(), np.ptp(values)
         return (mean, low, span) if self.scaling == "min_max" else (mean, low + span / 2, span / 2)
 
 

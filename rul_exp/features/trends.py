@@ -7,10 +7,11 @@ from numpy import ndarray as Array
 from pydantic import Field
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
 from rul_exp.data.fleet import evenly
 from rul_exp.features.base import Features
 from rul_exp.features.gaps import is_read, last_heard, sensors_of
-from rul_exp.features.history import running_means, typical_life, weights_in_means
+from rul_exp.features.history import means_at, typical_life, weights_in_means
 from rul_exp.features.regimes import one_regime
 from rul_exp.features.scaled import Scaled
 from rul_exp.parts import Positive
@@ -68,17 +69,20 @@ class Trends(Scaled):
         self._fit_limits(fleet.select(evenly(np.flatnonzero(fleet.failed), 500)))
 
     def transform(self, fleet: Fleet) -> Array:
-        return self.at(fleet, np.arange(len(fleet.time)))
+        return at_rows(self._at, fleet, np.arange(len(fleet.time)), "Computing trends")
 
     def at(self, fleet: Fleet, rows: Array) -> Array:
-        """`transform(fleet)[rows]`, without the memory for the other rows."""
-        units, unit = np.unique(fleet.unit_of_row[rows], return_inverse=True)
-        position, fleet = fleet.position[rows], fleet.select(units)
-        rows = fleet.first_rows[unit] + position
+        if type(self).transform is not Trends.transform:
+            return super().at(fleet, rows)
+        return at_rows(self._at, fleet, rows, "Computing trends")
+
+    def _at(self, fleet: Fleet, rows: Array) -> Array:
+        unit = fleet.unit_of_row[rows]
         signals, facts = self._signals(fleet)
         lives = ((fleet.time - fleet.entry[fleet.unit_of_row]) / self.life_).astype(np.float32)
         read = is_read(fleet, self.sensors_) | (fleet.position == 0)
-        means = self._means(fleet, np.column_stack([signals, lives]), read, rows)
+        gains = weights_in_means(fleet, self.life_, self.baseline, self.scales, read)
+        means = means_at(fleet, np.column_stack([signals, lives]), gains, rows)
         start, levels, times = means[:, 0, :-1], means[:, 1:, :-1], means[:, :, -1:]
 
         slopes = -np.diff(levels, axis=1) / (1e-4 - np.diff(times[:, 1:], axis=1))
@@ -107,25 +111,14 @@ class Trends(Scaled):
         changing = np.isin(self.inputs_, self.sensors_)
         return z[:, changing], z[:, ~changing]
 
-    def _means(self, fleet: Fleet, values: Array, read: Array, rows: Array) -> Array:
-        """(len(rows), 1 + scales, C) the baseline and the averages of `values`."""
-        gains = weights_in_means(fleet, self.life_, self.baseline, self.scales, read)
-        distinct, index = np.unique(rows, return_inverse=True)
-        slot = np.full(len(values), -1)
-        slot[distinct] = np.arange(len(distinct))
-        kept = np.empty((len(distinct), gains.shape[1], values.shape[1]), dtype=np.float32)
-        for at, means in running_means(fleet, values, gains):
-            wanted = slot[at] >= 0
-            kept[slot[at][wanted]] = means[wanted]
-        return kept[index]
-
     def _fit_limits(self, failed: Fleet) -> None:
         self.wear_ = np.empty(0, dtype=np.int64)
         self.limit_ = self.travel_ = np.empty(0)
         if not len(failed):
             return
-        signals, _ = self._signals(failed)
-        first, last = signals[failed.first_rows], signals[failed.last_rows]
+        ends = np.concatenate([failed.first_rows, failed.last_rows])
+        signals = at_rows(lambda some, at: self._signals(some)[0][at], failed, ends, "Scaling")
+        first, last = np.split(signals, 2)
         limit = np.median(last, axis=0)
         travel = limit - np.median(first, axis=0)
         spread = (np.abs(last - limit).mean(axis=0) + 1e-6) / (np.abs(travel) + 1e-9)
@@ -141,8 +134,6 @@ class Trends(Scaled):
         return [distance, gone, distance[:, None] - np.log(speed)]
 
     def _location_and_scale(self, values: Array) -> tuple[float, float, float]:
-        low, median, high = np.quantile(
-            values[evenly(np.arange(len(values)), 50_000)], [0.1, 0.5, 0.9]
-        )
+        low, median, high = np.quantile(evenly(values, 50_000), [0.1, 0.5, 0.9])
         # A counter that is nearly always 0 has no such range.
         return median, median, (high - low) / 2.56 if high > low else values.std() / 10

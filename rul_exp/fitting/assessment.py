@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rul_exp.data.inspections import with_drawn_ends
+from rul_exp.data.lifetimes import at_entry
 from rul_exp.data.table import Table
 from rul_exp.evaluation.channels import rank_channels
 from rul_exp.evaluation.evaluate import Evaluation, add_other_fleets, evaluate
+from rul_exp.evaluation.every_row import EveryRow
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.ood import Probe
 from rul_exp.evaluation.reference import Reference
@@ -51,10 +53,10 @@ def validation(experiment: "Experiment", predictor: Predictor) -> tuple[Judged, 
     whole, split = experiment.dataset.train, experiment.split
     fleet, fold = split.held_out(whole, split.val, sampled=bool(len(experiment.dataset.test)))
     others = [split.train] if fold is None else split.member_train
-    reference = Reference.fit([whole.select(units) for units in others], fold)
-    rows = np.arange(len(fleet.time))
-    raw, finished = predictor.stages(fleet, rows, fold=fold)
+    at_first_rows = at_entry(whole)
+    reference = Reference.fit([at_first_rows.select(units) for units in others], fold)
+    rows, forecasts = np.arange(len(fleet.time)), EveryRow.of(predictor, fleet, fold)
     return (
-        Judged(fleet, rows, raw, reference=reference),
-        Judged(fleet, rows, finished, reference=reference),
+        Judged(fleet, rows, forecasts.raw, reference=reference),
+        Judged(fleet, rows, forecasts.finished, reference=reference),
     )

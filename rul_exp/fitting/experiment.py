@@ -31,12 +31,15 @@ from rul_exp.models.split import Split
 from rul_exp.prediction.baseline import Baseline
 from rul_exp.prediction.costs import Costs
 from rul_exp.prediction.predictor import Predictor
+from rul_exp.training.cpu import release_memory
 from rul_exp.training.session import Curve, EpochLogger, Session
 
 log = logging.getLogger(__name__)
 
 # More rows than these add time and no precision.
 MOST_NOVELTY_ROWS = 50_000
+# The inputs of more rows are not kept, unless a network needs them.
+MOST_INPUT_ROWS = 1_000_000
 
 
 @dataclass
@@ -65,7 +68,7 @@ class Experiment:
         features.fit(dataset.train.select(np.sort(split.train)))
         others = {name: s.load(plan.split_seed) for name, s in plan.other_sources.items()}
         for other in others.values():
-            other.test.readings(features.channels_)
+            other.test.readings(features.channels_, np.arange(0))
         scales = {name: _own_scale(name, others[name], plan, features) for name in plan.own_scale}
         return cls(plan, dataset, split, features, {n: d.test for n, d in others.items()}, scales)
 
@@ -78,7 +81,7 @@ class Experiment:
         if fleet.failed_after is not None and plan.recipe.blend:
             fleet = imputed(fleet)
         own = fleet.select(np.sort(split.train))
-        rows, inputs = fleet.rows_of(split.train), self.features.transform(fleet)
+        rows = fleet.rows_of(split.train)
         life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
         context = Context(
             self.features, dataset.schema, life, plan.seed, device=plan.hardware.device
@@ -86,15 +89,25 @@ class Experiment:
         context.follow_up.fit(own, self.features.signals, plan.cap)
         session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
         training = Training(
-            fleet, split, context, session, inputs=inputs, calibration_range=plan.calibration_range
+            fleet, split, context, session, calibration_range=plan.calibration_range
         )
+        if len(fleet.time) <= MOST_INPUT_ROWS:
+            inputs = training.inputs = self.features.transform(fleet)
+            rows = places = evenly(rows, MOST_NOVELTY_ROWS)
+        else:
+            release_memory()
+            rng = np.random.default_rng([plan.seed, 2])
+            drawn = np.sort(rng.choice(len(fleet.time), MOST_INPUT_ROWS, replace=False))
+            inputs = self.features.at(fleet, drawn)
+            own_rows = np.flatnonzero(np.isin(fleet.unit_of_row[drawn], split.train))
+            places = evenly(own_rows, MOST_NOVELTY_ROWS)
+            training.drawn, rows = (drawn, inputs), drawn[places]
 
         model, novelty, baseline = plan.recipe.make_model(context), Novelty(), Baseline()
         # These matrices are too small for threads, whose waiting would stall on a busy machine.
         with threadpool_limits(1, "blas"), warnings.catch_warnings():
             (model.cross_fit if split.out_of_fold else model.fit)(training)
-            sample = evenly(rows, MOST_NOVELTY_ROWS)
-            novelty.fit(inputs[sample], fleet.unit_of_row[sample])
+            novelty.fit(inputs[places], fleet.unit_of_row[rows])
         check_reloading(model, plan.recipe, own)
         baseline.fit(own, self.features, dataset.schema, dataset.simulated)
         for warning in model.warnings(0.9):
@@ -103,13 +116,15 @@ class Experiment:
         predictor = Predictor(plan.recipe, model, novelty, baseline, costs)
         if len(failures_by_mode(fleet)):
             predictor.modes = FailureModes()
-            predictor.modes.fit(fleet, inputs)
+            predictor.modes.fit(fleet, self.features)
         if is_repaired(fleet):
             predictor.renewal = TrendRenewal()
             predictor.renewal.learn(fleet)
         return predictor, training.curves
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
+        if len(self.dataset.train.time) > MOST_INPUT_ROWS:
+            release_memory()
         return assess(self, predictor)
 
     def validation(self, predictor: Predictor) -> tuple[Judged, Judged]:

@@ -102,6 +102,10 @@ class Distribution(Forecast):
             self._quantiles[level] = self.clip(self.unclipped_quantile(level))
         return self._quantiles[level]
 
+    def forget_quantiles(self) -> None:
+        """Free the memory of those that `quantile` has kept."""
+        self._quantiles = {}
+
     def cdf(self, life: Array | float) -> Array:
         """P(R <= life), (N,). It is 1 at the cap."""
         life = np.broadcast_to(life, len(self))

@@ -102,7 +102,8 @@ class SurvivalCurve(Distribution):
 
     def unclipped_quantile(self, level: float) -> Array:
         target = -np.log1p(-level)
-        k = np.clip((self.cumulative_hazard < target).sum(axis=1) - 1, 0, len(self.times) - 2)
+        below = (self.cumulative_hazard < target).view(np.uint8).sum(axis=1, dtype=np.uint16)
+        k = np.clip(below.astype(np.intp) - 1, 0, len(self.times) - 2)
         start, rate = self._piece(k)
         return np.maximum(self.times[k] + (target - start) / rate, 0)
 
@@ -137,9 +138,11 @@ class SurvivalCurve(Distribution):
 
     def _piece(self, k: Array | int) -> tuple[Array, Array]:
         """H at the start of interval k, and the hazard rate within it, which is never 0."""
-        rows = np.arange(len(self)) if np.ndim(k) else slice(None)
-        start, end = (
-            self.cumulative_hazard[rows, k].astype(float),
-            self.cumulative_hazard[rows, k + 1],
-        )
+        hazard = self.cumulative_hazard
+        if np.ndim(k) and hazard.flags.c_contiguous:
+            place = np.arange(0, hazard.size, hazard.shape[1]) + k
+            start, end = hazard.take(place).astype(float), hazard.take(place + 1)
+        else:
+            rows = np.arange(len(self)) if np.ndim(k) else slice(None)
+            start, end = hazard[rows, k].astype(float), hazard[rows, k + 1]
         return start, np.maximum(end - start, 1e-12) / np.diff(self.times)[k]

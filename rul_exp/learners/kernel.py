@@ -21,6 +21,8 @@ MOST_FEATURES = 48
 IMPUTATIONS = 6
 # Errors on training rows understate those on new ones by about this factor.
 OPTIMISM = 1.3
+# Rows at a time, which keeps their similarities in the processor's cache.
+CHUNK = 400
 
 
 class Kernel(Regression):
@@ -56,7 +58,9 @@ class Kernel(Regression):
 
     def locations(self, x: Array, age: Array) -> Array:
         z = self._stretched(x)
-        return z @ self.slopes_ + self._similarity(z) @ self.dual_ + self.level_
+        parts = np.array_split(z, 1 + len(z) // CHUNK)
+        smooth = np.vstack([self._similarity(part) @ self.dual_ for part in parts])
+        return z @ self.slopes_ + smooth + self.level_
 
     def _fit_metric(self, x: Array, y: Array, weight: Array, seed: int) -> None:
         some = slice(None, None, max(len(x) // 1000, 1))
@@ -75,7 +79,7 @@ class Kernel(Regression):
         exponent = 2 * z @ self.centres_.T
         exponent -= (z**2).sum(axis=1)[:, None]
         exponent -= (self.centres_**2).sum(axis=1)
-        return np.exp(exponent / BANDWIDTH, out=exponent)
+        return np.exp(np.divide(exponent, BANDWIDTH, out=exponent), out=exponent)
 
 
 def _censored_ridge(

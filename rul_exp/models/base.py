@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import WHOLE_ROWS
 from rul_exp.errors import NothingToLearn, Unsound
 from rul_exp.features import Features, Trends
 from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
@@ -44,6 +45,12 @@ class Query:
         if features not in self.known_inputs:
             self.known_inputs[features] = features.transform(self.fleet)
         return self.known_inputs[features]
+
+    def inputs_at_rows(self, features: Features) -> Array:
+        """(len(rows), F), for a model that needs no window."""
+        if features in self.known_inputs or len(self.fleet.time) <= WHOLE_ROWS:
+            return self.inputs(features)[self.rows]
+        return features.at(self.fleet, self.rows)
 
     def trends(self, trends: Trends) -> Array:
         """(len(rows), F)"""

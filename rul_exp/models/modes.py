@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from rul_exp.data import Fleet
 from rul_exp.data.modes import failures_by_mode
+from rul_exp.features import Features
 from rul_exp.forecast import Distribution
 from rul_exp.forecast.curve import masses_within
 from rul_exp.parts import Fitted
@@ -29,8 +30,8 @@ class FailureModes(Fitted):
     of unknown mode counts in F, and is taken to be like the others.
     """
 
-    def fit(self, fleet: Fleet, inputs: Array) -> None:
-        """`inputs` (N, F) are the features of `fleet`."""
+    def fit(self, fleet: Fleet, inputs: Array | Features) -> None:
+        """`inputs` are the features (N, F) of `fleet`, or the fitted part that computes them."""
         assert fleet.modes is not None
         units, counts = np.flatnonzero(fleet.failed & (fleet.modes != "")), failures_by_mode(fleet)
         self.names_, self.failures_ = counts.index.tolist(), counts.tolist()
@@ -43,8 +44,9 @@ class FailureModes(Fitted):
         left = np.maximum(ages - fleet.time[rows], 0)
         self.fading_ = float(np.median(left)) or fleet.step
         self.typical_age_ = float(np.median(ages)) or fleet.step
-        self.centres_ = inputs[rows].mean(axis=0)
-        x = inputs[rows] - self.centres_
+        x = inputs.at(fleet, rows) if isinstance(inputs, Features) else inputs[rows]
+        self.centres_ = x.mean(axis=0)
+        x = x - self.centres_
         design = np.column_stack(
             [self._log_age(ages), x, x * np.exp(-left / self.fading_)[:, None]]
         )

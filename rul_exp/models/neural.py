@@ -82,14 +82,12 @@ class NetworkModel(Model):
         fleet, split, session = training.fleet, training.split, self._session(training)
         # Before training, since there may be no such rows.
         held_out = None if self.calibrator.is_identity else Query(*training.calibration_rows())
-        inputs = training.inputs
         if self.own_features:
             self.own_features.fit(training.own)
-        if self.own_features or inputs is None:
-            inputs = self.features.transform(fleet)
-        self.n_inputs_, self.scaled_ = inputs.shape[1], session.fit.scale_labels
-        units = split.member_train, split.member_val
-        trainer = MemberTrainer(fleet, Windows.of(fleet, inputs), self.context.cap, *units, session)
+        self.scaled_ = session.fit.scale_labels
+        windows, rows = self._windows(training, session)
+        self.n_inputs_, units = windows.features.shape[1], (split.member_train, split.member_val)
+        trainer = MemberTrainer(fleet, windows, self.context.cap, *units, session, rows=rows)
         self.members = trainer.fit(lambda: self.recipe.make_member(self.n_inputs_, self.life))
         if held_out:
             self._calibrate(held_out, trainer)
@@ -118,8 +116,12 @@ class NetworkModel(Model):
 
     def draws_of(self, members: list[Member], query: Query) -> Array:
         device, draws = self.context.device, []
-        windows = Windows.of(query.fleet, query.inputs(self.features)).to(device)
-        rows = torch.as_tensor(query.rows, device=device)
+        if members[0].reads_one_row:
+            windows = Windows.apart(query.inputs_at_rows(self.features)).to(device)
+            rows = windows.start
+        else:
+            windows = Windows.of(query.fleet, query.inputs(self.features)).to(device)
+            rows = torch.as_tensor(query.rows, device=device)
         seeds = np.random.SeedSequence(self.context.seed).generate_state(self.uncertainty.samples)
         with _ONE_PASS:
             for member in members:
@@ -171,6 +173,23 @@ class NetworkModel(Model):
             own = {k.removeprefix(prefix): v for k, v in state.items() if k.startswith(prefix)}
             self.members.append(self.recipe.make_member(self.n_inputs_, self.life))
             self.members[-1].load_state_dict({k: torch.tensor(v) for k, v in own.items()})
+
+    def _windows(self, training: Training, session: Session) -> tuple[Windows, Array | None]:
+        """What it trains on, and which rows those are if they are not all.
+
+        The drawn rows will do for a network that reads one at a time, and fewer than they are.
+        """
+        fleet, fit = training.fleet, session.fit
+        if training.drawn and fit.steps_per_epoch:
+            (rows, inputs), member = training.drawn, self.recipe.make_member(1, LifeScale())
+            seen = fit.steps_per_epoch * fit.batch_size * session.hardware.max_epochs
+            by_steps = not isinstance(member.network, Estimator)
+            if by_steps and member.reads_one_row and seen <= len(rows):
+                own = self.own_features
+                return Windows.apart(own.at(fleet, rows) if own else inputs), rows
+        if self.own_features or training.inputs is None:
+            return Windows.of(fleet, self.features.at(fleet, np.arange(len(fleet.time)))), None
+        return Windows.of(fleet, training.inputs), None
 
     def _session(self, training: Training) -> Session:
         session = training.session

@@ -1,6 +1,6 @@
 """A weighted sample of the training rows, with their inputs and outcomes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy import ndarray as Array
@@ -9,6 +9,7 @@ from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.outcomes import Outcomes
 from rul_exp.data.spacing import time_weights
+from rul_exp.features import Features
 from rul_exp.forecast import LifeLaw, SurvivalCurve
 from rul_exp.learners import Cases
 from rul_exp.learners.base import Setting
@@ -31,6 +32,8 @@ class Sample:
     cases: Cases
     setting: Setting
     cap: float
+    #: As in a `Query`.
+    known_inputs: dict[Features, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fleet: Fleet, fold: Array, context: Context, size: int) -> "Sample":
@@ -66,8 +69,8 @@ class Sample:
 
     def query(self) -> Query:
         """Asks for the `running` cases, out of fold."""
-        running = self.running
-        return Query(self.fleet, self.rows[running], self.fold, {}, self.cases.x[running])
+        running, known = self.running, dict(self.known_inputs)
+        return Query(self.fleet, self.rows[running], self.fold, known, self.cases.x[running])
 
     def outcomes(self, places: Array) -> Outcomes:
         return Outcomes.of(self.fleet, self.rows[places], self.cap, self.cases.weight[places])

@@ -32,6 +32,8 @@ class Training:
     curves: dict[str, Curve] = field(default_factory=dict)
     #: The least and the most remaining life of a calibration row; None for all rows.
     calibration_range: tuple[float, float] | None = None
+    #: In place of `inputs` on a large fleet: rows drawn at random, in order, and their inputs.
+    drawn: tuple[Array, Array] | None = None
 
     @cached_property
     def own(self) -> Fleet:
@@ -50,7 +52,10 @@ class Training:
     @cached_property
     def sample(self) -> Sample:
         """Under k-fold, the rows that learners are fitted to and that a blend is weighed on."""
-        return Sample.of(self.fleet, self.fold, self.context, self.sample_size)
+        sample = Sample.of(self.fleet, self.fold, self.context, self.sample_size)
+        if self.inputs is not None:
+            sample.known_inputs[self.context.features] = self.inputs
+        return sample
 
     def calibration_rows(self) -> tuple[Fleet, Array, Array | None]:
         """The calibration units, their rows in `calibration_range`, and any fold of each unit."""
@@ -69,4 +74,16 @@ class Training:
         fleet = self.fleet.select(np.sort(self.split.member_train[fold]))
         every, none = np.arange(len(fleet)), np.arange(0)
         split = Split(every, none, none, [every], [none])
-        return replace(self, fleet=fleet, split=split, inputs=None)
+        return replace(self, fleet=fleet, split=split, inputs=None, drawn=None)
+
+    def among(self, units: Array) -> "Training":
+        """With only these units, whose numbers rise. Each keeps its role and its fold."""
+
+        def renumbered(group: Array) -> Array:
+            return np.searchsorted(units, group[np.isin(group, units)])
+
+        old = self.split
+        own, held, calibration = map(renumbered, (old.train, old.val, old.calibration))
+        train, val = ([*map(renumbered, sets)] for sets in (old.member_train, old.member_val))
+        split = Split(own, held, calibration, train, val, old.out_of_fold)
+        return replace(self, fleet=self.fleet.select(units), split=split, inputs=None, drawn=None)

@@ -31,6 +31,10 @@ class Member(nn.Module):
         self.network, self.loss = network, loss
         self._head_inputs: dict[tuple[int, int | None], Tensor] | None = None
 
+    @property
+    def reads_one_row(self) -> bool:
+        return self.network.window == 1 and self.network.autoencoder is None
+
     @contextmanager
     def with_fixed_body(self) -> Iterator[None]:
         """Run the layers under the head once for each pass and draw, and reuse what they gave.

@@ -22,6 +22,11 @@ class Windows:
         rows = torch.as_tensor(features).contiguous()
         return cls(rows, torch.as_tensor(fleet.first_rows[fleet.unit_of_row]))
 
+    @classmethod
+    def apart(cls, features: Array) -> "Windows":
+        """Of rows that are not consecutive, and so are read one at a time."""
+        return cls(torch.as_tensor(features).contiguous(), torch.arange(len(features)))
+
     def to(self, device: torch.device) -> "Windows":
         return replace(self, features=self.features.to(device), start=self.start.to(device))
 

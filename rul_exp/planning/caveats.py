@@ -31,9 +31,10 @@ class Caveats:
     def add(self, where: Array, text: str | list[str]) -> None:
         """`text` is one sentence, or one for each row at which `where` holds."""
         earlier = self.texts[where]
-        self.texts[where] = np.where(earlier == "", earlier, earlier + "; ") + np.array(
-            text, object
-        )
+        # Rows share their texts, of which there are few.
+        codes, texts = pd.factorize(earlier) if isinstance(text, str) else (slice(None), earlier)
+        joined = np.where(texts == "", texts, texts + "; ") + np.array(text, object)
+        self.texts[where] = joined[codes]
 
     def of_history(self, follow_up: FollowUp) -> None:
         source = follow_up.last_read(self.fleet, self.rows)

@@ -66,11 +66,13 @@ class Baseline(Fitted):
         ]
         self.withdrawals_ = [asdict(found) for found in withdrawals(fleet)]
 
-        regime, readings = regime_of(features, fleet), fleet.readings(self.channels_)
-        rows = evenly(np.arange(len(regime)), MOST_ROWS)
-        left = fleet.rul[rows]
-        healthy = rows[left >= np.quantile(left, 1 - HEALTHY_SHARE)]
+        regime, sample = regime_of(features, fleet), evenly(np.arange(len(fleet.time)), MOST_ROWS)
         self.usual_regime_ = int(np.bincount(regime).argmax())
+        # The readings of the sample, and then those at the failures.
+        taken, rows = np.append(sample, fleet.last_rows[fleet.failed]), np.arange(len(sample))
+        regime, readings = regime[taken], fleet.readings(self.channels_, taken)
+        left = fleet.rul[sample]
+        healthy = rows[left >= np.quantile(left, 1 - HEALTHY_SHARE)]
         self.healthy_ = np.zeros((_regimes(features), len(self.channels_)))
         for r, levels in enumerate(self.healthy_):
             # From the vaguest to the best, since a regime may have no healthy reading of a channel.
@@ -83,12 +85,12 @@ class Baseline(Fitted):
                 self.healthy_[:, columns] = np.arange(len(columns)) == commonest
 
         readings -= self.offsets[regime]
-        ages = fleet.time[rows]
+        ages = fleet.time[sample]
         edges = np.linspace(ages.min(), np.quantile(ages, 0.995), AGE_BINS + 1)
         bins = np.digitize(ages, edges[1:-1])
         self.ages_ = np.array([ages[bins == b].mean() for b in np.unique(bins)])
         self.band_ = np.stack([_band(readings[rows[bins == b]]) for b in np.unique(bins)], axis=1)
-        self.at_failure_ = _band(readings[fleet.last_rows[fleet.failed]])
+        self.at_failure_ = _band(readings[len(sample) :])
 
     @property
     def withdrawals(self) -> list[Withdrawal]:

@@ -8,12 +8,13 @@ from numpy import ndarray as Array
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.errors import UsageError
 from rul_exp.forecast import Distribution, SurvivalCurve
+from rul_exp.forecast.joined import by_piece
 from rul_exp.parts import NonNegative, Positive
 from rul_exp.prediction.baseline import Baseline
 
 # A replacement must save this share of its own cost, or rounding would decide.
 LEAST_SAVING = 0.01
-CHUNK = 20_000
+CHUNK = 2000
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,15 @@ def least_cost_time(
     marginal-cost form of age replacement; Berg, 1980). Where most units outlive the records, one
     that lasts through them is valued as a new one, so that no extrapolated tail has a say.
     """
+    rate = cost_rate(costs, follow_up, baseline)
+    return by_piece(forecast, lambda law, _: _least_cost(law, rate, costs, follow_up, baseline))
+
+
+def _least_cost(
+    forecast: Distribution, rate: float, costs: Costs, follow_up: FollowUp, baseline: Baseline
+) -> Array:
     grid = follow_up.times
-    hazard, rate = SurvivalCurve.of(forecast, grid).hazard, cost_rate(costs, follow_up, baseline)
+    hazard = SurvivalCurve.of(forecast, grid).hazard
     end = follow_up.longest_ if baseline.rare_ else min(forecast.cap, grid[-1])
     if costs.lead_time >= end:
         return np.full(len(hazard), np.inf)

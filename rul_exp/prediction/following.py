@@ -8,6 +8,7 @@ from scipy.special import logit
 from rul_exp.data import Fleet
 from rul_exp.data.labels import LEAST_WATCHED, watch_of
 from rul_exp.forecast import Distribution, SurvivalCurve
+from rul_exp.forecast.joined import by_piece
 from rul_exp.parts import Fitted
 from rul_exp.words import counted
 
@@ -31,10 +32,15 @@ class Following(Fitted):
         """`forecast` is for every row. `times` resolve its lives, and start at 0."""
         self.units_, self.risks_ = int(fleet.weights.sum()), np.array(RISKS)
         self.leads_ = np.unique(np.append(times[::2], [lead_time, fleet.step]))
-        curve, watch, cells = SurvivalCurve.of(forecast, times), watch_of(fleet), []
+
+        def act_within(piece: Distribution, _: slice) -> Array:
+            curve = SurvivalCurve.of(piece, times)
+            return np.column_stack([curve.clip(curve.unclipped_quantile(r)) for r in RISKS])
+
+        watch, cells = watch_of(fleet), []
         end, failed = fleet.end[:, None], fleet.failed[:, None]
-        for risk in RISKS:
-            at = replacement_ages(fleet, curve.quantile(risk), self.leads_)
+        for within in by_piece(forecast, act_within).T:
+            at = replacement_ages(fleet, within, self.leads_)
             watched = watch.before(np.minimum(at, end) - fleet.entry[:, None])
             ended = (failed | (at < end)) * fleet.weights[:, None]
             weight = ended / np.maximum(watched, LEAST_WATCHED)

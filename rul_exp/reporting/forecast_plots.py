@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rul_exp.data.fleet import evenly
-from rul_exp.evaluation.metrics import ECE_LEVELS, reliability
+from rul_exp.evaluation.metrics import ECE_LEVELS
 from rul_exp.evaluation.prognostics import ALPHA, BETA
 from rul_exp.reporting.style import BLUE, GREY, ORANGE, RED, draw_reliability, figure
 
@@ -22,7 +22,7 @@ def reliability_plot(path: Path, result: "Evaluation") -> None:
     stages = {"before calibration": result.uncalibrated, "after calibration": result.test}
     if result.uncalibrated is result.test:
         stages = {"not calibrated": result.test}
-    curves = {name: reliability(j.scores) for name, j in stages.items() if "crps" in j.scores}
+    curves = {name: j.reliability for name, j in stages.items() if j.reliability is not None}
     if curves:
         with figure(path, size=(4.2, 4.0)) as (axes,):
             draw_reliability(axes, curves, ECE_LEVELS)

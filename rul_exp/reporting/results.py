@@ -7,7 +7,7 @@ import pandas as pd
 
 from rul_exp.atomic import write_json
 from rul_exp.evaluation.evaluate import Evaluation
-from rul_exp.evaluation.metrics import reliability, unit_totals
+from rul_exp.evaluation.metrics import unit_totals
 from rul_exp.fitting.experiment import Experiment
 from rul_exp.logging_process import LoggingProcess
 from rul_exp.planning.advice import Question
@@ -18,6 +18,9 @@ from rul_exp.reporting.csv import write_csv
 from rul_exp.reporting.repairs import mean_cumulative_plot
 from rul_exp.reporting.report import write_report
 from rul_exp.training.session import Curve
+
+# Sending a larger table to the other process takes longer than drawing it.
+MOST_ROWS_SENT = 100_000
 
 
 def write_results(
@@ -33,13 +36,15 @@ def write_results(
     """`experiment` is None for a saved model that was scored on another table."""
     scores, table = result.test.scores, result.test.table()
     test = result.test
-    novel = predictor.novelty.is_novel(predictor.features.transform(test.fleet)[test.rows])
+    novel = result.novel
+    if novel is None:
+        novel = predictor.novelty.is_novel(predictor.features.at(test.fleet, test.rows))
     caveats = caveats_of(predictor, test.fleet, test.rows, test.forecast, Question(), novel)
     write_csv(table.assign(caveat=caveats), folder / "predictions.csv")
     totals = unit_totals(scores)
     details = {
         "curves": curves,
-        "reliability": reliability(scores).tolist() if "crps" in scores and len(scores) else None,
+        "reliability": None if test.reliability is None else test.reliability.tolist(),
         "unit_totals": totals.to_dict("list"),
         "units": test.fleet.units[totals.index].tolist(),
         "brier_totals": test.survival and test.survival.totals.to_dict("list"),
@@ -82,7 +87,8 @@ def _draw(
         return paths[-1]
 
     def hand_over(plot: Callable[..., None], name: str, frame: pd.DataFrame) -> None:
-        handed_over.append(logging_process.start(plot, at(name), frame, unit))
+        drawer = logging_process if len(frame) <= MOST_ROWS_SENT else LoggingProcess()
+        handed_over.append(drawer.start(plot, at(name), frame, unit))
 
     if result.recurrence:
         mean_cumulative_plot(at("repairs"), result.recurrence, unit)

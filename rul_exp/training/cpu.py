@@ -1,9 +1,10 @@
-"""Process-wide settings that make small networks faster on a CPU."""
+"""Process-wide settings that make small networks faster on a CPU, and freeing memory."""
 
 import ctypes
 import gc
 import platform
 
+import pyarrow
 import torch
 
 # From glibc's malloc.h.
@@ -27,3 +28,14 @@ def tune_process() -> None:
         libc.mallopt(M_TRIM_THRESHOLD, 256 << 20)
         # Or each thread would keep its own hoard of freed memory.
         libc.mallopt(M_ARENA_MAX, 1)
+
+
+def release_memory() -> None:
+    """Return to the system what a large piece of work has left behind. It takes about 0.3 s.
+
+    Lightning's Trainer and its module refer to each other, and so keep the training data alive.
+    """
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -43,6 +43,8 @@ class MemberTrainer:
     val_units: list[Array]
     session: Session
     curves: dict[str, Curve] = field(default_factory=dict)
+    #: The rows of `fleet` that `windows` holds, in order, if it does not hold all.
+    rows: Array | None = None
 
     def fit(self, make_member: Callable[[], Member]) -> list[Member]:
         members = []
@@ -163,12 +165,15 @@ class MemberTrainer:
         return replace(self.session, name=name, seed=seed)
 
     def _rows(self, members: list[int]) -> tuple[list[Tensor], list[Tensor]]:
-        weights = time_weights(self.fleet)
+        weights, held = time_weights(self.fleet), self.fleet
+        if self.rows is not None:
+            lengths = np.bincount(held.unit_of_row[self.rows], minlength=len(held))
+            weights, held = weights[self.rows], replace(held, lengths=lengths)
         train, val = (
-            [torch.as_tensor(resampled(self.fleet.rows_of(units[i]), weights)) for i in members]
+            [torch.as_tensor(resampled(held.rows_of(units[i]), weights)) for i in members]
             for units in (self.train_units, self.val_units)
         )
         return train, val
 
     def _targets(self) -> Targets:
-        return Targets.of(Labels.of(self.fleet, self.cap))
+        return Targets.of(Labels.of(self.fleet, self.cap, self.rows))

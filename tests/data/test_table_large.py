@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from reading import again, lives, tidy, train, write
 
-from rul_exp.data.table import for_training, messages
+from rul_exp import progress
+from rul_exp.data.table import for_training
 from rul_exp.data.table.files import opening
 
 
@@ -79,6 +80,6 @@ def test_a_long_read_shows_progress(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "rul_exp")
     train(path := saved(tidy(), "fleet.parquet"))
     assert "columns read" not in caplog.text
-    monkeypatch.setattr(messages, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(progress, "PROGRESS_SECONDS", 0)
     train(path)
     assert "3 of 4 columns read" in caplog.text and "1 of 2 channels converted" in caplog.text

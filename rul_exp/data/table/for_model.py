@@ -20,12 +20,13 @@ from rul_exp.data.table.files.workbook import SeveralSheets
 from rul_exp.data.table.inputs.channels import as_channel, one_hot
 from rul_exp.data.table.layout import LABELS, ROLES, Layout, Purpose
 from rul_exp.data.table.lives import checks
-from rul_exp.data.table.messages import as_overrides, first_few, with_progress
+from rul_exp.data.table.messages import as_overrides, first_few
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.steps import Reader, free_columns, to_fleet
 from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
 from rul_exp.parts import build
+from rul_exp.progress import with_progress
 
 log = logging.getLogger(__name__)
 

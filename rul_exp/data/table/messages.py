@@ -2,18 +2,14 @@
 
 import logging
 import re
-import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from rul_exp.errors import UsageError
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
-PROGRESS_SECONDS = 3
 
 
 class NeedsOptions(UsageError):
@@ -77,16 +73,6 @@ class Notes:
         if len(spellings) > 12 or any(re.search(r"\d", word) for word in spellings):
             raise UsageError(message)
         raise NeedsOptions(message, missing=markers)
-
-
-def with_progress(items: Sequence[T], source: str, noun: str) -> Iterator[T]:
-    """The items. A loop over them that takes long says how far it is."""
-    last = time.monotonic()
-    for done, item in enumerate(items):
-        if done and time.monotonic() - last >= PROGRESS_SECONDS:
-            log.info("%s: %d of %d %s.", source, done, len(items), noun)
-            last = time.monotonic()
-        yield item
 
 
 def warn_of(names: Collection[object], what: str, advice: str = "") -> None:

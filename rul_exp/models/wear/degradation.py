@@ -183,8 +183,11 @@ class Degradation(Fitted):
 
     def _find_facts(self, fleet: Fleet) -> None:
         """The channels that differ between units, and never within one."""
-        values = np.where(np.isfinite(fleet.values), fleet.values, np.nan)
-        low, high = (f.reduceat(values, fleet.first_rows) for f in (np.fmin, np.fmax))
+        low, high = np.empty((2, len(fleet), len(fleet.channels)))
+        for channel, column in enumerate(fleet.values.T):
+            values = np.where(np.isfinite(column), column, np.nan)
+            low[:, channel] = np.fmin.reduceat(values, fleet.first_rows)
+            high[:, channel] = np.fmax.reduceat(values, fleet.first_rows)
         fixed = ~(high > low).any(axis=0) & (np.fmax.reduce(low) > np.fmin.reduce(low))
         self.facts_ = [name for name, keep in zip(fleet.channels, fixed, strict=True) if keep]
         self.fact_means_ = np.nanmean(low[:, fixed], axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
 from rul_exp.data.table.wear import WINDOW, initial, parse_limit
 from rul_exp.errors import NothingToLearn
 from rul_exp.models.wear.history import History, Smoother
@@ -66,6 +67,10 @@ class HealthIndex(Fitted):
 
     def __call__(self, fleet: Fleet) -> Array:
         """(N,) wear at each row: 0 when new, 1 at the end of life, NaN where nothing was read."""
+        every = np.arange(len(fleet.time))
+        return at_rows(lambda some, _: self._wear(some), fleet, every, "Reading wear")
+
+    def _wear(self, fleet: Fleet) -> Array:
         scaled = (self.readings(fleet) - self.start_) / (self.end_ - self.start_)
         finite = np.isfinite(scaled)
         with np.errstate(invalid="ignore"):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy import ndarray as Array
 from pydantic import Field
 
 from rul_exp.data import Fleet
+from rul_exp.data.blocks import at_rows
+from rul_exp.data.fleet import evenly
 from rul_exp.data.table.cells import key
 from rul_exp.errors import NothingToLearn
 from rul_exp.forecast import SurvivalCurve
@@ -20,6 +23,9 @@ from rul_exp.models.wear.degradation import Degradation
 from rul_exp.parts import Fitted, NonNegative, Positive
 
 log = logging.getLogger(__name__)
+
+# The level at which lives end is settled by this many failures, in a fleet of this many rows.
+ENOUGH_FAILURES, ENOUGH_ROWS = 1000, 500_000
 
 
 @dataclass(frozen=True)
@@ -75,8 +81,10 @@ class WearPath(Model):
 
     def fit(self, training: Training) -> None:
         # A saved model reads only these channels from a table.
-        channels = tuple(self.context.features.channels_)
-        fleet = replace(training.own, values=training.own.readings(channels), channels=channels)
+        channels, fleet = tuple(self.context.features.channels_), _enough(training).own
+        if channels != fleet.channels:
+            columns = [fleet.channels.index(name) for name in channels]
+            fleet = replace(fleet, values=fleet.values[:, columns], channels=channels)
         layout = self.context.schema.layout
         wear = layout.get("wear")
         if wear and not (wear := next((c for c in channels if key(c) == key(wear)), None)):
@@ -90,6 +98,7 @@ class WearPath(Model):
         self.longest_ = float(min(longest, self.context.cap))
 
     def cross_fit(self, training: Training) -> None:
+        training = _enough(training)
         try:
             super().cross_fit(training)
         except NothingToLearn:
@@ -105,7 +114,8 @@ class WearPath(Model):
 
     def forecast(self, fleet: Fleet, rows: Array) -> SurvivalCurve:
         times = self.times
-        hazard = -np.log(self.path.survival(fleet, rows, times[1:]).clip(1e-30, 1))
+        alive = at_rows(partial(self.path.survival, times=times[1:]), fleet, rows, "Following wear")
+        hazard = -np.log(alive.clip(1e-30, 1))
         # A log-logistic tail may have no mean, so every life is made to end within the grid.
         ending = -np.log(LEAST_SURVIVAL) * (times[1:] / times[-1]) ** 2
         hazard = np.maximum.accumulate(hazard, axis=1) + ending
@@ -152,3 +162,13 @@ class WearPath(Model):
         ages, wear = (x[: rows[0] + 1] for x in (fleet.time, index(fleet)))
         wear, quantiles, limit = (index.as_read(x) for x in (wear, quantiles, limit))
         return Fan(index.name, ages, wear, ages[-1] + ahead, quantiles, float(limit))
+
+
+def _enough(training: Training) -> Training:
+    """Of a fleet with over twice that much, an even share of the failed and the running units."""
+    fleet = training.fleet
+    share = max(ENOUGH_ROWS / len(fleet.time), ENOUGH_FAILURES / max(fleet.failed.sum(), 1))
+    if share >= 0.5:
+        return training
+    groups = (np.flatnonzero(fleet.failed == state) for state in (True, False))
+    return training.among(np.union1d(*(evenly(g, round(share * len(g))) for g in groups)))

@@ -22,8 +22,9 @@ from rul_exp.data.table.cells import (
 )
 from rul_exp.data.table.files.parts import counted_on
 from rul_exp.data.table.files.text import NoHeader
-from rul_exp.data.table.messages import NeedsOptions, Notes, first_few, with_progress
+from rul_exp.data.table.messages import NeedsOptions, Notes, first_few
 from rul_exp.errors import UsageError
+from rul_exp.progress import with_progress
 
 log = logging.getLogger(__name__)
 

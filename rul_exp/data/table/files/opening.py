@@ -30,9 +30,9 @@ from rul_exp.data.table.files.folders import SUFFIXES, read_folder
 from rul_exp.data.table.files.non_data_rows import data_rows
 from rul_exp.data.table.files.text import read_delimited
 from rul_exp.data.table.files.workbook import read_workbook
-from rul_exp.data.table.messages import with_progress
 from rul_exp.errors import UsageError, suggest
 from rul_exp.inputs import protect
+from rul_exp.progress import with_progress
 
 UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 DAMAGE = (

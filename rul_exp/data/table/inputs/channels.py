@@ -12,10 +12,11 @@ from rul_exp.data.size import as_float32
 from rul_exp.data.table import values
 from rul_exp.data.table.cells import Cells, is_row_number
 from rul_exp.data.table.inputs.leaks import LeakFinder, leak_by_name, marks_failures
-from rul_exp.data.table.messages import first_few, with_progress
+from rul_exp.data.table.messages import first_few
 from rul_exp.data.table.names import match, names, spellings, warn_recased
 from rul_exp.data.table.times.parsing import holds_dates
 from rul_exp.errors import UsageError
+from rul_exp.progress import with_progress
 
 log = logging.getLogger(__name__)
 
