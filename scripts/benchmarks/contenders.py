@@ -81,14 +81,14 @@ def told_the_limit(
 
 
 @contextmanager
-def released_code() -> Iterator[dict[str, str]]:
-    """Yield an environment in which `rul_exp` is the release, taken from this repository."""
+def unpacked(commit: str) -> Iterator[Path]:
+    """Yield a folder with the code of that commit, taken from this repository."""
     archive = subprocess.check_output(
-        ["git", "archive", RELEASE, "rul_exp", "conf"], cwd=SCRIPTS.parent
+        ["git", "archive", commit, "rul_exp", "conf"], cwd=SCRIPTS.parent
     )
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        yield os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(SCRIPTS)])}
+        yield Path(folder)
 
 
 def release(question: Question) -> Array:
@@ -96,11 +96,11 @@ def release(question: Question) -> Array:
         "import pickle, sys; from benchmarks.contenders import own\n"
         "pickle.dump(own(pickle.load(sys.stdin.buffer), ''), sys.stdout.buffer)"
     )
-    with released_code() as environment:
+    with unpacked(RELEASE) as folder:
         done = subprocess.run(
             [sys.executable, "-P", "-c", script],
             input=pickle.dumps(question),
-            env=environment,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(SCRIPTS)])},
             capture_output=True,
         )
     if done.returncode:
