@@ -64,7 +64,8 @@ def test_the_path_counts_only_where_lives_are_hidden():
     assert unseen.odds_past_ == 16 and unseen.odds_within_ < 1e-4
     unseen.offset_ = 0
     stack, path = (SurvivalCurve(times, times[None] * rate, np.inf) for rate in (0.05, 0.2))
-    hazard = unseen.cumulative_hazard(stack, path, times, np.array([10.0]))[0]
+    follow_up.length_, follow_up.oldest_, follow_up.latest_entry_ = None, 15.0, 0.0
+    hazard = unseen.cumulative_hazard(stack, path, times, np.array([5.0]), follow_up)[0]
     mixed = -np.log((np.exp(-0.05 * times) + 16 * np.exp(-0.2 * times)) / 17)
     assert hazard[10] == pytest.approx(0.5, rel=1e-3)
     assert hazard[10:] - hazard[10] == pytest.approx(mixed[10:] - mixed[10], abs=1e-4)

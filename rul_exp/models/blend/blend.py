@@ -29,7 +29,7 @@ from rul_exp.parts import Count, Fitted, Positive
 log = logging.getLogger(__name__)
 
 # What each member earns on a typical fleet, and so its weight where failures are few.
-PRIOR = {"network": 0.35, "forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04}
+PRIOR = {"network": 0.25, "forest": 0.4, "linear": 0.11, "kernel": 0.1, "hazards": 0.04}
 PRIOR |= {"wear_path": 0.1}
 OTHER_PRIOR = 0.25
 # The most rows forecast at once by one thread, which bounds the memory of their features, and the
@@ -121,7 +121,10 @@ class Blend(Model):
                 path = self.members[self.path_].stages(part)[1]
                 known[self.path_] = self._cdf(path)
             stack = self._stacked(part, known, incomplete[chunk])
-            hazard[chunk] = self._with_path(stack, path, part.age) if self.path_ else stack
+            if self.path_:
+                both = SurvivalCurve(context.times, stack, context.cap), _distribution(path)
+                stack = self.unseen.cumulative_hazard(*both, times, part.age, context.follow_up)
+            hazard[chunk] = stack
 
         _in_chunks(fill, len(query.rows))
         return raw, SurvivalCurve(times, hazard, context.cap, own.parts)
@@ -189,10 +192,10 @@ class Blend(Model):
 
         def fit_the_others() -> None:
             self.incomplete.fit(training.sample, self.context)
-            for name in sorted(members, key=lambda name: not _imputes(members[name])):
+            for name, member in members.items():
                 try:
-                    if not members[name].trains_network:
-                        members[name].cross_fit(training)
+                    if not member.trains_network:
+                        member.cross_fit(training)
                 except NothingToLearn as reason:
                     log.info("The blend goes without %s. %s", name, str(reason).split(". ")[0])
                     del fitted[name]
@@ -223,12 +226,6 @@ class Blend(Model):
             hazard[some] = self.stack.cumulative_hazard(cdfs, by_age, part.age, times)
         return hazard
 
-    def _with_path(self, hazard: Array, path: Forecast, age: Array) -> Array:
-        follow_up = self.context.follow_up
-        stack = follow_up.with_tail(SurvivalCurve(follow_up.times, hazard, self.context.cap), age)
-        both = _distribution(stack), _distribution(path)
-        return self.unseen.cumulative_hazard(*both, self.times, follow_up.shown(age))
-
     def _able(self, fleet: Fleet) -> dict[str, Model]:
         """The members that find something to learn in this fleet."""
         able, reasons = {}, []
@@ -257,10 +254,6 @@ def _distribution(forecast: Forecast) -> Distribution:
     if not isinstance(forecast, Distribution):
         raise Unsound("model=blend mixes distributions, and one of its members gives none.")
     return forecast
-
-
-def _imputes(member: Model) -> bool:
-    return isinstance(member, SurvivalModel) and member.learner.imputes
 
 
 def _in_chunks(work: Callable[[Array], None], n: int) -> None:

@@ -15,10 +15,10 @@ AGE, LINEAR = "age", "linear"
 LEAST_FAILURES = 5
 # Age alone always has this weight, so that no outcome is thought impossible.
 AGE_FLOOR = 5e-4
-# Over age alone. The pull towards the prior weights is set for fleets that gain this much.
-USUAL_GAIN = 0.3
 # The quantiles of age at which members have weights of their own.
 AGES = (0.15, 0.5, 0.85)
+# Only the linear member can foresee a life longer than those seen. It takes over as that life goes
+# through these quantiles of the training lives, and as its own weight goes through this range.
 LONG_LIVES, LEADING = (0.7, 0.95), (0.3, 0.5)
 
 
@@ -52,11 +52,8 @@ class Stack(Fitted):
             self.sharpening_, self.trust_ = np.array([0.0, 1.0]), 0.5
             return
         members = np.stack([p[name] for name in self.names_], axis=-1)
-        # Where there is little to gain, all scores are close, and so is their noise.
-        best = min(loss.sum() for loss in losses.values()) / max(losses[AGE].sum(), 1e-300)
-        evidence = failures / np.clip((1 - best) / USUAL_GAIN, 0.05, 1)
         nearness = hat_basis(cases.age, self.ages_)
-        self.weights_ = stack(members, outcomes, nearness, start, evidence)
+        self.weights_ = stack(members, outcomes, nearness, start, failures)
         mixed = self._mixed(cdfs, cases.age, times)
         self.sharpening_ = fit_sharpening(times, mixed, cases)
         sharp = -np.expm1(-sharpened(mixed, self.sharpening_))

@@ -6,7 +6,7 @@ from numpy import ndarray as Array
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.data import Fleet
 from rul_exp.data.withdrawal import withdrawals
-from rul_exp.forecast import Distribution, SurvivalCurve
+from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
 from rul_exp.models.blend.stack import mixture
 from rul_exp.parts import Fitted
 
@@ -42,16 +42,17 @@ class UnseenLives(Fitted):
         return self.odds_past_ >= LEAST_ODDS
 
     def cumulative_hazard(
-        self, stack: Distribution, path: Distribution, times: Array, shown: Array
+        self, stack: Distribution, path: Distribution, times: Array, age: Array, follow_up: FollowUp
     ) -> Array:
-        """(N, K) at `times`. The records show `shown` (N,) of the time ahead of each row."""
+        """(N, K) at `times`. The life law's tail is added here, and is no part of a width."""
         ratio = (self._width(stack) / self._width(path))[:, None].astype(np.float32) ** 2
-        hazards = [_at(times, forecast) for forecast in (path, stack)]
+        hazards = [_at(times, forecast) for forecast in (path, follow_up.with_tail(stack, age))]
         within, past = (
             mixture(hazards[0], hazards[1], 1 - 1 / (1 + odds * ratio))
             for odds in (self.odds_within_, self.odds_past_)
         )
-        is_past = ((times[1:] - shown[:, None]) / np.diff(times)).clip(0, 1).astype(np.float32)
+        beyond = times[1:] - follow_up.shown(age)[:, None]
+        is_past = (beyond / np.diff(times)).clip(0, 1).astype(np.float32)
         steps = (1 - is_past) * np.diff(within) + is_past * np.diff(past)
         return np.cumsum(np.hstack([within[:, :1], steps]), axis=1)
 
@@ -60,6 +61,7 @@ class UnseenLives(Fitted):
         return np.log(high / low) + self.least_width_
 
 
-def _at(times: Array, forecast: Distribution) -> Array:
+def _at(times: Array, forecast: Forecast) -> Array:
+    assert isinstance(forecast, Distribution)
     curve = forecast if isinstance(forecast, SurvivalCurve) else SurvivalCurve.of(forecast, times)
     return curve.at_knots(times)

@@ -8,7 +8,7 @@ from rul_exp.data.outcomes import Outcomes
 
 # The pull towards the prior weights, and of each age's weights towards the overall ones. Both are
 # divided by the number of failed units.
-PULL, PULL_BY_AGE = 4.0, 4.0
+PULL, PULL_BY_AGE = 6.0, 4.0
 # A member below this is not worth its time at every later forecast.
 LEAST_WEIGHT = 0.04
 # The relative gain over age alone, as (mean, standard deviation): where the readings are noise, and
