@@ -15,12 +15,13 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from numpy import ndarray as Array
 
-from benchmarks import contenders, fleets, records
+from benchmarks import contenders, fleets, records, studies
 from benchmarks.contenders import Question, trained
-from rul_exp.data import Source
+from rul_exp.data import Fleet, Source
 from rul_exp.data.cmapss import Cmapss
-from rul_exp.forecast import Forecast
+from rul_exp.forecast import Distribution, Forecast
 from rul_exp.models import Model, Query, Training
 from rul_exp.models.blend import Blend
 from rul_exp.models.blend.blend import PRIOR
@@ -30,7 +31,7 @@ from rul_exp.models.survival import SurvivalModel
 from rul_exp.prediction.predictor import Predictor
 from rul_exp.reporting.page import markdown
 
-WHOLE, UNSUITED, IMPUTATION = "nothing", "leaving out unsuited members", "imputation by the forest"
+WHOLE, UNSUITED = "nothing", "leaving out unsuited members"
 STACK = "rul_exp.models.blend.stack"
 # What stands in for each heuristic.
 PATCHES: dict[str, dict[str, object]] = {
@@ -38,7 +39,6 @@ PATCHES: dict[str, dict[str, object]] = {
     | {"rul_exp.models.blend.weights.PULL_BY_AGE": 1e6},
     "prior weights": {"rul_exp.models.blend.weights.PULL": 1e-6},
     "weights by age": {f"{STACK}.AGES": (0.5,)},
-    "a weaker pull where gains are small": {f"{STACK}.USUAL_GAIN": 1e-9},
     "linear's lead on long lives": {f"{STACK}.LINEAR": ""},
     "sharpening": {f"{STACK}.fit_sharpening": lambda *_: np.array([0.0, 1.0])},
     "mixing with age alone": {f"{STACK}.trust": lambda *_: 1.0},
@@ -53,7 +53,7 @@ PATCHES: dict[str, dict[str, object]] = {
         "rul_exp.calibration.follow_up.FollowUp.with_tail": lambda self, forecast, ages: forecast
     },
 }
-REMOVED = [WHOLE, *PRIOR, UNSUITED, IMPUTATION, *PATCHES]
+REMOVED = [WHOLE, *PRIOR, UNSUITED, *PATCHES]
 
 
 @dataclass
@@ -77,8 +77,6 @@ class Parts:
     predictor: Predictor
     training: Training
     members: dict[str, Model]
-    #: The same, but fitted to censored lives that are imputed by age alone.
-    unimputed: dict[str, Model]
 
     @classmethod
     def fitted(cls, source: Source, overrides: str) -> "Parts":
@@ -88,20 +86,14 @@ class Parts:
         ):
             predictor = trained(source, overrides)
         _, members, training = combine.call_args.args
-        unimputed, afresh = {}, replace(training)
-        for name, member in members.items():
-            if name in ("linear", "kernel") and not training.fleet.failed.all():
-                unimputed[name] = copy.deepcopy(member, {id(member.context): member.context})
-                unimputed[name].cross_fit(afresh)
-        for member in (*members.values(), *unimputed.values()):
+        for member in members.values():
             vars(member)["stages"] = Remembered(member.stages)
-        return cls(predictor, training, members, members | unimputed)
+        return cls(predictor, training, members)
 
     def without(self, removed: str) -> Predictor:
-        members = self.unimputed if removed == IMPUTATION else self.members
         members = {
             name: member
-            for name, member in members.items()
+            for name, member in self.members.items()
             if name != removed and (removed == UNSUITED or member.suits(self.training.fleet))
         }
         predictor = copy.copy(self.predictor)
@@ -119,7 +111,35 @@ def engines(name: str, method: str, seed: int) -> fleets.Figures:
     train, test = (fleet.select(np.flatnonzero(held_out == value)) for value in (False, True))
     rows = np.arange(0, len(test.time), 5)
     predictor = contenders.trained(Question(train, test, rows, np.empty(0)), method)
-    error = predictor.forecast(test, rows).mean - np.minimum(test.rul[rows], 125)
+    return _rmse(predictor, test, rows, 125)
+
+
+def long_lives(name: str, method: str, seed: int) -> fleets.Figures:
+    """RMSE from cycle 100 on Severson's secondary test cells, which outlive the training cells."""
+    fleet = records.read(name)
+    split = studies.facts("severson", fleet)["split"]
+    train, test = (fleet.select(np.flatnonzero(split == s)) for s in ("train", "secondary_test"))
+    rows = np.flatnonzero(test.time == 100)
+    predictor = contenders.trained(Question(train, test, rows, np.empty(0)), method)
+    return _rmse(predictor, test, rows, np.inf)
+
+
+def four_failures(name: str, method: str, seed: int) -> fleets.Figures:
+    """The 90% intervals' coverage after training on four failed units and their share of others."""
+    question, rng = fleets.folds_of(name, seed, False).questions[0], np.random.default_rng(seed)
+    failed, running = (np.flatnonzero(question.train.failed == value) for value in (True, False))
+    others = min(len(running), max(round(4 * len(running) / len(failed)), 1))
+    units = np.concatenate([rng.choice(failed, 4, False), rng.choice(running, others, False)])
+    few = replace(question, train=question.train.select(np.sort(units)))
+    (lower, upper), test = contenders.own(few, method)[:, -2:].T, question.test
+    covered = (lower <= test.rul[few.rows]) & (test.rul[few.rows] <= upper)
+    return {"coverage": covered[test.failed[test.unit_of_row[few.rows]]].mean()}
+
+
+def _rmse(predictor: Predictor, test: Fleet, rows: Array, cap: float) -> fleets.Figures:
+    forecast = predictor.forecast(test, rows)
+    assert isinstance(forecast, Distribution)
+    error = forecast.mean - np.minimum(test.rul[rows], cap)
     return {"rmse": np.sqrt(np.mean(error**2))}
 
 
@@ -130,6 +150,8 @@ COLUMNS: dict[str, tuple[Measure, list[str], tuple[int, ...], str]] = {
     "withdrawn": (partial(fleets.skill, withdrawn=True), list(records.LIMITS), (0,), ""),
     "stopped": (partial(fleets.survivors, any_failed=True), list(records.LIMITS), (0,), ""),
     "engines": (engines, ["FD001", "FD002", "FD003", "FD004"], (0, 1), "data.cap=125"),
+    "long": (long_lives, ["severson_dq"], (0,), ""),
+    "four": (four_failures, records.FLEETS, (0,), "uncertainty.folds=4"),
 }
 
 
@@ -167,5 +189,6 @@ def main(args: list[str]) -> None:
         measure, names, seeds, overrides = COLUMNS[column]
         for seed in seeds:
             figures = pd.DataFrame([ablate(measure, name, seed, overrides) for name in names])
-            table[f"{column}, seed {seed}"] = np.exp(np.log(figures).mean()).map("{:.3f}".format)
+            mean = figures.mean() if column == "four" else np.exp(np.log(figures).mean())
+            table[f"{column}, seed {seed}"] = mean.map("{:.3f}".format)
     print(f"\n{markdown(pd.DataFrame(table).rename_axis('without').reset_index())}")
