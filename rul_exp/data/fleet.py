@@ -121,13 +121,18 @@ class Fleet:
     @property
     def rul(self) -> Array:
         """(N,) time to `end`: 0 on a failure row, and a lower bound for a censored unit."""
-        return self.end[self.unit_of_row] - self.time
+        return np.repeat(self.end, self.lengths) - self.time
 
     @cached_property
     def step(self) -> float:
         """The usual time between two rows of a unit."""
         gaps = np.diff(self.time)[self.position[1:] > 0]
         return float(np.median(gaps)) if len(gaps) else 1.0
+
+    def forget_rows(self) -> None:
+        """Free the memory of `unit_of_row` and `position`, until they are next needed."""
+        for name in ("unit_of_row", "position"):
+            vars(self).pop(name, None)
 
     def rows_of(self, units: Array) -> Array:
         """Row numbers of these unit numbers, in their order and with their repeats."""

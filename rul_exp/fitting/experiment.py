@@ -123,9 +123,15 @@ class Experiment:
         return predictor, training.curves
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
+        self._make_room()
+        result = assess(self, predictor)
+        self._make_room()
+        return result
+
+    def _make_room(self) -> None:
         if len(self.dataset.train.time) > MOST_INPUT_ROWS:
+            self.dataset.train.forget_rows()
             release_memory()
-        return assess(self, predictor)
 
     def validation(self, predictor: Predictor) -> tuple[Judged, Judged]:
         return validation(self, predictor)

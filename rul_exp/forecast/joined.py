@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy import ndarray as Array
 
-from rul_exp.forecast.base import Distribution, Forecast, IntervalForecast, PointForecast
+from rul_exp.forecast.base import Distribution, Forecast, IntervalForecast, Parts, PointForecast
 from rul_exp.parallel import mapped
 
 T = TypeVar("T")
@@ -21,10 +21,14 @@ class Joined(Distribution):
         super().__init__(pieces[0].cap)
         self.pieces, self.has_density = pieces, all(piece.has_density for piece in pieces)
         self.edges = np.cumsum([0, *map(len, pieces)]).tolist()
-        self.parts = _joined_parts(pieces)
+        del self.parts
 
     def __len__(self) -> int:
         return self.edges[-1]
+
+    @cached_property
+    def parts(self) -> Parts:  # type: ignore[override]
+        return _joined_parts(self.pieces)
 
     def each(self, work: Callable[[Distribution, slice], T]) -> list[T]:
         """`work(piece, its rows)` for each piece."""
@@ -76,5 +80,5 @@ def joined(pieces: Sequence[Forecast]) -> Forecast:
     return PointForecast(np.concatenate([piece.spread()[0] for piece in pieces]), first.cap)
 
 
-def _joined_parts(pieces: Sequence[Forecast]) -> dict[str, Array]:
+def _joined_parts(pieces: Sequence[Forecast]) -> Parts:
     return {name: np.concatenate([p.parts[name] for p in pieces]) for name in pieces[0].parts}

@@ -56,7 +56,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _texts(column: pd.Series) -> pa.DictionaryArray:
     """The cells of a column, quoted where they need it."""
     is_text = column.dtype == object or isinstance(column.dtype, pd.StringDtype)
-    codes, distinct = pd.factorize(column.astype("string") if is_text else column)
+    # Objects of several types can be equal, as 1 and True are, and yet be written differently.
+    mixed = is_text and pd.api.types.infer_dtype(column) != "string"
+    codes, distinct = pd.factorize(column.astype("string") if mixed else column)
     text = pd.Series(distinct).astype(str)
     if is_text:
         text = text.mask(text.str.match(FORMULA), "'" + text)

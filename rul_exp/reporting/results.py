@@ -34,13 +34,15 @@ def write_results(
     logging_process: LoggingProcess | None = None,
 ) -> None:
     """`experiment` is None for a saved model that was scored on another table."""
-    scores, table = result.test.scores, result.test.table()
+    scores = result.test.scores
     test = result.test
     novel = result.novel
     if novel is None:
         novel = predictor.novelty.is_novel(predictor.features.at(test.fleet, test.rows))
     caveats = caveats_of(predictor, test.fleet, test.rows, test.forecast, Question(), novel)
-    write_csv(table.assign(caveat=caveats), folder / "predictions.csv")
+    table = test.table()
+    # As objects, rows with the same caveat share its text.
+    write_csv(table.assign(caveat=pd.Series(caveats, dtype=object)), folder / "predictions.csv")
     totals = unit_totals(scores)
     details = {
         "curves": curves,
