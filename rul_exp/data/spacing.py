@@ -16,6 +16,8 @@ def time_weights(fleet: Fleet) -> Array:
     """
     later = fleet.position > 0
     gap = np.diff(fleet.time, prepend=0) * later
+    if gap.min(where=later, initial=np.inf) >= gap.max(initial=0):
+        return np.ones(len(gap))  # A regular grid, on which the rest would only cost a sort.
     neighbours = np.maximum(np.roll(gap, 1) * later, np.roll(gap, -1))
     gap = np.where(neighbours > 0, np.minimum(gap, neighbours), gap)
     if not gap.any():
