@@ -114,12 +114,6 @@ def resampled_sums(totals: pd.DataFrame, count: Array | None = None) -> pd.DataF
     return pd.DataFrame(np.vstack([c @ totals.to_numpy() for c in counts]), columns=totals.columns)
 
 
-def bootstrap_counts(n_units: int, seed: int = 0) -> Array:
-    return np.random.default_rng(seed).multinomial(
-        n_units, np.full(n_units, 1 / n_units), RESAMPLES
-    )
-
-
 def percentile_bounds(resamples: pd.DataFrame) -> Metrics:
     """The 95% interval of each column that has one, as NAME_ci_low and NAME_ci_high."""
     bounds = resamples.replace(np.inf, np.nan).quantile([0.025, 0.975]).dropna(axis=1)

@@ -1,7 +1,6 @@
 """Causal summaries of a unit's whole history."""
 
 import logging
-from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -168,12 +167,3 @@ def means_at(fleet: Fleet, values: Array, gains: Array, rows: Array) -> Array:
         last *= gains[here]
         last += before
     return means[starts[fleet.position[rows]] + np.argsort(longest_first)[fleet.unit_of_row[rows]]]
-
-
-def running_means(fleet: Fleet, values: Array, gains: Array) -> Iterator[tuple[Array, Array]]:
-    """`means_at`, a position at a time: yields rows (n,) and their means (n, K, C)."""
-    longest_first = np.argsort(-fleet.lengths, kind="stable")
-    means = means_at(fleet, values, gains, np.arange(len(values)))
-    for position in range(fleet.lengths.max()):
-        rows = fleet.first_rows[longest_first[: (fleet.lengths > position).sum()]] + position
-        yield rows, means[rows]

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
@@ -125,3 +126,12 @@ def guarded_exp(x: Tensor, limit: float) -> Tensor:
     """exp(x), continued as its tangent past `limit` so that one row cannot overflow a batch."""
     guarded = x.clamp(max=limit)
     return guarded.exp() * (1 + x - guarded)
+
+
+def variance_parts(draws: Iterable[Forecast]) -> dict[str, Array]:
+    """The variance between the draws' medians, and the mean square of their own spreads."""
+    median, below, above = np.moveaxis(np.array([draw.spread() for draw in draws]), 1, 0)
+    return {
+        "epistemic_var": median.var(axis=0),
+        "aleatoric_var": (((below + above) / 2) ** 2).mean(axis=0),
+    }

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from rul_exp.forecast import Forecast, SurvivalCurve
 from rul_exp.forecast.curve import BODY_KNOTS, hat_basis, time_grid
-from rul_exp.losses.base import LifeScale, Loss, Targets, guarded_exp
+from rul_exp.losses.base import LifeScale, Loss, Targets, guarded_exp, variance_parts
 from rul_exp.parts import Count
 
 
@@ -47,12 +47,7 @@ class Hazard(Loss):
         cap = self.life.cap
         if len(draws) == 1:
             return SurvivalCurve(self.times, draws[0], cap)
-        spreads = [SurvivalCurve(self.times, draw, cap).spread() for draw in draws]
-        median, below, above = np.moveaxis(np.array(spreads), 1, 0)
-        parts = {
-            "epistemic_var": median.var(axis=0),
-            "aleatoric_var": (((below + above) / 2) ** 2).mean(axis=0),
-        }
+        parts = variance_parts(SurvivalCurve(self.times, draw, cap) for draw in draws)
         lowest = draws.min(axis=0)
         hazard = lowest - np.log(np.exp(lowest - draws).mean(axis=0))
         return SurvivalCurve(self.times, hazard, cap, parts)

@@ -9,7 +9,7 @@ from pydantic import Field
 from torch import Tensor
 
 from rul_exp.forecast import Forecast, QuantileForecast
-from rul_exp.losses.base import LifeScale, Loss, Targets
+from rul_exp.losses.base import LifeScale, Loss, Targets, variance_parts
 from rul_exp.parts import Probability
 
 
@@ -40,10 +40,5 @@ class Pinball(Loss):
     def forecast(self, draws: Array) -> Forecast:
         cap, parts = self.life.cap, {}
         if len(draws) > 1:
-            spreads = [QuantileForecast(self.levels, draw.T, cap).spread() for draw in draws]
-            median, below, above = np.moveaxis(np.array(spreads), 1, 0)
-            parts = {
-                "epistemic_var": median.var(axis=0),
-                "aleatoric_var": (((below + above) / 2) ** 2).mean(axis=0),
-            }
+            parts = variance_parts(QuantileForecast(self.levels, draw.T, cap) for draw in draws)
         return QuantileForecast(self.levels, draws.mean(axis=0).T, cap, parts)
