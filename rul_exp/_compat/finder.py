@@ -1,4 +1,4 @@
-"""The import hook that serves the table in `names.py`."""
+"""The import hook that serves the tables in `names.py` and `calls.py`."""
 
 import sys
 from collections.abc import Sequence
@@ -8,13 +8,14 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-from rul_exp._compat import names
+from rul_exp._compat import calls, names
 
 _TABLE = {f"rul_exp.{old}": f"rul_exp.{new}" for old, new in names.MOVED.items()}
 MOVED = {old: new for old, new in _TABLE.items() if ":" not in old}
 # The modules that have lost a name, and the packages that have lost a module.
 _CHANGED = {old.partition(":")[0] if ":" in old else old.rpartition(".")[0] for old in _TABLE}
 _CHANGED |= {package.rpartition(".")[0] for package in _CHANGED} - {""}
+_CHANGED |= calls.MODULES
 
 
 class Moved(MetaPathFinder, Loader):
@@ -44,6 +45,7 @@ class _WithOldNames(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         self.loader.exec_module(module)
+        calls.adapt(module)
         add_old_names(module)
 
     def __getattr__(self, name: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rul_exp._compat.blend import ReleasedBlend
+from rul_exp._compat.calls import alias
 from rul_exp.calibration.follow_up import FollowUp
 from rul_exp.models import Context, Query
 from rul_exp.models.blend import Blend
@@ -21,10 +22,6 @@ OF_CONTEXT = ("schema", "life", "features", "seed", "device", "follow_up")
 RENAMED = {"evidence": "follow_up", "norms": "baseline"}
 
 
-def _renamed(name: str) -> Any:
-    return property(lambda self: getattr(self, name), lambda self, new: setattr(self, name, new))
-
-
 def _of_network(name: str) -> Any:
     return property(
         lambda self: getattr(self._network, name),
@@ -37,7 +34,7 @@ class ReleasedPredictor:
     members, uncertainty = _of_network("members"), _of_network("uncertainty")
     calibrator, n_inputs = _of_network("calibrator"), _of_network("n_inputs_")
     pool = _of_network("pool")
-    evidence, norms = _renamed("follow_up"), _renamed("baseline")
+    evidence, norms = alias("follow_up"), alias("baseline")
 
     @property
     def _network(self) -> NetworkModel:
@@ -92,7 +89,7 @@ class ReleasedPredictor:
         return _planning().caveats_of(self, fleet, rows, forecast, question, novel)
 
 
-FollowUp.reach_ = _renamed("length_")  # type: ignore[attr-defined]
+FollowUp.reach_ = alias("length_")  # type: ignore[attr-defined]
 
 
 def _planning() -> Any:

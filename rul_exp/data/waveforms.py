@@ -3,11 +3,13 @@
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+from rul_exp.data.size import USUAL_MEGABYTES
 from rul_exp.data.snapshots import Snapshots
 from rul_exp.data.table import Cells, Table
 from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.times.parsing import TimeScale
 from rul_exp.errors import UsageError
+from rul_exp.parts import Positive
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Waveforms(Snapshots, Table):
     """Lives are recorded as for any table: in a register or a log, or by a limit on a statistic."""
 
     full_scale: bool = True
+    max_megabytes: Positive = USUAL_MEGABYTES  # Positional, as in Table.
 
     def reading(self, until: float | None = None) -> Reading:
         if not isinstance(self.path, Path):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -64,6 +64,8 @@ class Dialect:
     missing: tuple[str, ...] = ()
     max_megabytes: Positive = USUAL_MEGABYTES
     keep_case: bool = False
+    # So that these do not move the positional arguments of a subclass.
+    _: KW_ONLY
     year_first: bool | None = None
     delimiter: str | None = None
     header_row: Count | None = None

@@ -43,8 +43,6 @@ class Notes:
     habits: dict[str, Any] = field(default_factory=dict)
     decimal_marks: set[str] | None = None
 
-    dirt = property(lambda self: self.tidied)  # Its name in release 0.2.
-
     def count(self, kind: str, where: str, number: int) -> None:
         if number:
             self.tidied[kind, where] = int(number)

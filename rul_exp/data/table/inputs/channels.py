@@ -53,9 +53,9 @@ class ChannelSelector:
         cells.notes.refuse_strays(cells.dialect.missing)
         return channels
 
-    def without_leaks(self, fleet: Fleet, *trusted: str | None) -> Fleet:
+    def without_leaks(self, fleet: Fleet, trusted: str | None, *stresses: str) -> Fleet:
         finder = LeakFinder(fleet)
-        leaking, exempt = set(), [self.origins.get(name or "") for name in trusted]
+        leaking, exempt = set(), [self.origins.get(name or "") for name in (trusted, *stresses)]
         for channel in fleet.channels:
             origin = self.origins[channel]
             if origin not in leaking and origin not in exempt:
