@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rul_exp.data.fleet import Fleet
+from rul_exp.data.table import values
 from rul_exp.data.table.cells import TIME_NAMES, UNIT_NAMES, Cells, key, usual_columns
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.lives import events
@@ -22,6 +23,7 @@ from rul_exp.data.table.rows.life_columns import (
     numbers,
     stress_law,
 )
+from rul_exp.data.table.rows.returns import LAYOUT, ReturnList
 from rul_exp.data.table.rows.suggestions import is_text, stamps_of
 from rul_exp.data.table.rows.timeline import Timeline
 from rul_exp.data.table.times.parsing import kind_of
@@ -62,8 +64,29 @@ def recognised(cells: Cells, layout: Layout) -> Layout:
         return layout
     if unmarked and not layout.count:
         _refuse_groups(cells, layout)
+    if unmarked and not layout.lifetimes:
+        _refuse_returns(cells, layout)
     is_life = layout.count or layout.failed_after or layout.entry or layout.stress
     return replace(layout, lifetimes=True) if is_life and layout.failures is None else layout
+
+
+def _refuse_returns(cells: Cells, layout: Layout) -> None:
+    """A list of returns. With a status, or rows for the running units, it is plain life data."""
+    listed = ReturnList.of(cells, layout.count)
+    if not listed or any(_is_status(cells, name) for name in cells.names):
+        return
+    found = (
+        f"{cells.source} looks like a list of warranty returns, which '{listed.returns}' counts by "
+        f"'{listed.shipment}' and '{listed.period}'."
+    )
+    if listed.shipped:
+        raise NeedsOptions(f"{found} If it is, set data.warranty=true.", warranty=True)
+    if (values.text(cells, listed.period) != "").all():
+        raise UsageError(
+            f"{found} It lacks the units shipped, without which every unit would seem to fail. Add "
+            f"that column, and set data.warranty=true. {LAYOUT} If every unit did fail, set "
+            "data.all_failed=true."
+        )
 
 
 def _refuse_two_ages(cells: Cells, layout: Layout) -> None:

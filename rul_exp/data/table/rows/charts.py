@@ -12,6 +12,7 @@ from rul_exp.data.table import values
 from rul_exp.data.table.cells import TIME_NAMES, Cells, key, usual_column
 from rul_exp.data.table.layout import Layout
 from rul_exp.data.table.lives.life_data import whole_numbers
+from rul_exp.data.table.rows.returns import LAYOUT, ReturnList
 from rul_exp.data.table.times.parsing import DAY, TimeScale, kind_of
 from rul_exp.errors import UsageError
 
@@ -20,12 +21,17 @@ log = logging.getLogger(__name__)
 SHIPPED_NAMES = r"ship|sold|sales|produc|built|deliver|install|qty|quantity|units|volume|count"
 MONTHS = ["%Y-%m", "%Y/%m", "%m/%Y", "%m-%Y", "%b %Y", "%B %Y", "%b %y", "%B %y", "%b", "%B"]
 NUMBERED = r"(?i)^(day|week|month|quarter|year|period|mis|[dwmqyp])?[ _]?(\d{1,4})(?:\.0)?$"
+LENGTHS = {"months": {"months": 1, "quarters": 3, "years": 12}, "days": {"days": 1, "weeks": 7}}
 # The columns that are made.
 SOUND, FAILED, ENTRY = "last_sound_at", "found_failed", "watched_from"
 
 
 def as_rows(cells: Cells, layout: Layout, required: bool) -> tuple[Cells, Layout]:
     """Unless it is `required`, a table that is not such a chart is left as it is."""
+    may_be_list = layout.warranty and not return_columns(cells)
+    if may_be_list and (listed := ReturnList.of(cells, layout.count)):
+        layout = replace(layout, unit=listed.shipment, count=listed.shipped)
+        return _of_warranty(_as_chart(cells, listed), layout, by_age=True)
     if layout.warranty and (required or return_columns(cells)):
         return _of_warranty(cells, layout)
     second = layout.survivors or (layout.total if isinstance(layout.total, str) else None)
@@ -90,7 +96,86 @@ def _of_inspections(cells: Cells, layout: Layout, total: int) -> tuple[Cells, La
     return rows, replace(layout, time=time, lifetimes=True, event=FAILED, failed_after=SOUND)
 
 
-def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
+def _as_chart(cells: Cells, listed: ReturnList) -> Cells:
+    """By the periods in service. A pair of periods that has no row had no returns."""
+    if listed.shipped is None:
+        raise UsageError(
+            f"{cells.source} lacks the units shipped, so those that never came back are unknown. "
+            f"Add that column, and name it in data.count. {LAYOUT}"
+        )
+    if re.search("(^|_)cum|to_date|so_far", key(listed.returns)):
+        raise cells.error(0, listed.returns, "give each period's returns, and not their sum.")
+    returns = np.nan_to_num(whole_numbers(cells, listed.returns, blanks=True))
+    starts, ends, unit = _listed_periods(cells, listed)
+    if (unknown := np.isnan(ends) & (returns > 0)).any():
+        problem = "these returns have no period. Leave out the rows of units still in service."
+        raise cells.error(int(unknown.argmax()), listed.period, f"{problem} {LAYOUT}")
+    if (early := (ends < starts) & (returns > 0)).any():
+        problem = "these units came back before they were shipped."
+        raise cells.error(int(early.argmax()), listed.period, problem)
+    dated = ends >= starts
+    if (twice := dated & pd.DataFrame({"a": starts, "b": ends}).duplicated().to_numpy()).any():
+        problem = "an earlier row has the same two periods. Add them up, or keep one product."
+        raise cells.error(int(twice.argmax()), listed.period, problem)
+
+    begins, first, cohort = np.unique(starts, return_index=True, return_inverse=True)
+    shipped = whole_numbers(cells, listed.shipped, blanks=True)
+    size = pd.Series(shipped).groupby(cohort).first().to_numpy()
+    if (wrong := np.isnan(size)[cohort] | (np.abs(shipped - size[cohort]) > 0)).any():
+        problem = "each period of shipment needs one number of units shipped."
+        raise cells.error(int(wrong.argmax()), listed.shipped, f"{problem} {LAYOUT}")
+    ages = (ends - starts)[dated].astype(int)
+    if not len(ages):
+        raise UsageError(f"{cells.source} has no period of return. {LAYOUT}")
+    step = int(np.gcd.reduce(np.r_[ages, np.diff(begins).astype(int)])) or 1
+    least = 0 if (returns[dated][ages == 0] > 0).any() else step
+    grid = np.arange(least, max(ages.max(), least) + 1, step)
+    chart = np.where(begins[:, None] + grid <= ends[dated].max(), 0.0, np.nan)
+    kept = ages >= least
+    chart[cohort[dated][kept], (ages[kept] - least) // step] = returns[dated][kept]
+
+    own = (listed.shipment, listed.period, listed.returns, listed.shipped)
+    others = [name for name in cells.names if name not in own]
+    facts = [name for name in others if cells.frame[name].groupby(cohort).nunique().max() <= 1]
+    if varying := [name for name in others if name not in facts]:
+        log.warning("Columns that vary within a shipment are left out: %s.", ", ".join(varying))
+    made = {f"{unit.removesuffix('s')} {age}": chart[:, i] for i, age in enumerate(grid)}
+    return cells.take(first, [listed.shipment, *facts]).with_columns({listed.shipped: size} | made)
+
+
+def _listed_periods(cells: Cells, listed: ReturnList) -> tuple[Array, Array, str]:
+    """Each row's period of shipment and that of return, which may be NaN, and their unit."""
+    columns = listed.shipment, listed.period
+    texts = [values.text(cells, name).astype("str").reset_index(drop=True) for name in columns]
+    starts, ends = (t.str.extract(NUMBERED)[1].astype(float).to_numpy() for t in texts)
+    word = re.search("day|week|month|quarter|year", key(f"{listed.period} {listed.shipment}"))
+    unit = f"{word[0]}s" if word else "months" if key(listed.period) == "mis" else "periods"
+    if np.isnan(starts).all():
+        # In a list, months without a year have no order.
+        dates = [text.where(text.str.contains(r"\d"), "") for text in texts]
+        given = dates[1][:0] if listed.by_age else dates[1]
+        (starts, later), calendar = _calendar(cells, dates[0], given)
+        if not listed.by_age:
+            ends = later
+            unlike = calendar == "days" and any(_months(text).notna().any() for text in dates)
+        else:
+            unlike = unit not in LENGTHS[calendar]
+            ends = ends * LENGTHS[calendar].get(unit, 1)
+        if unlike:
+            raise UsageError(
+                f"{cells.source}: '{columns[0]}' and '{columns[1]}' seem to count different kinds "
+                f"of period. Give both in months, as 2024-02 is. {LAYOUT}"
+            )
+        unit = calendar
+    unread = np.isnan(starts), np.isnan(ends) & (texts[1] != "").to_numpy()
+    for name, bad in zip(columns, unread, strict=True):
+        if bad.any():
+            problem = "this is no period. Write periods as 2024-02, as dates or as 1, 2, 3."
+            raise cells.error(int(bad.argmax()), name, problem)
+    return starts, ends + starts * listed.by_age, unit
+
+
+def _of_warranty(cells: Cells, layout: Layout, by_age: bool = False) -> tuple[Cells, Layout]:
     """A row is a period of shipment. A column is a period of return, by the calendar or by age."""
     periods = return_columns(cells)
     column = layout.count or shipped_column(cells, periods)
@@ -98,7 +183,7 @@ def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
         raise UsageError(
             f"{cells.source} is no warranty chart. That has a column for the period of shipment, "
             "one for the units shipped (data.count), and one for each period of return, with a "
-            "name such as 2024-02, or 1, 2, 3 for the periods in service."
+            "name such as 2024-02, or 1, 2, 3 for the periods in service. " + LAYOUT
         )
     column = cells.require(column, "data.count")
     first = next(name for name in cells.names if name != column)
@@ -111,7 +196,7 @@ def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
         problem = f"{shipped[row]:.0f} units were shipped, and {returns[row].sum():.0f} returned."
         raise cells.error(row, column, f"{problem} Give each period's returns, and not their sum.")
 
-    ages, step, unit, by_age = _ages(cells, label, periods, filled)
+    ages, step, unit, by_age = _ages(cells, label, periods, filled, by_age)
     if (early := (returns > 0) & (ages < 0)).any():
         row, place = np.argwhere(early)[0]
         raise cells.error(
@@ -146,7 +231,7 @@ def _of_warranty(cells: Cells, layout: Layout) -> tuple[Cells, Layout]:
 
 
 def _ages(
-    cells: Cells, label: str, periods: list[str], filled: Array
+    cells: Cells, label: str, periods: list[str], filled: Array, by_age: bool
 ) -> tuple[Array, float, str, bool]:
     """Each cell's age at the end of its period, a period's length, its unit, and `by_age`."""
     labels, names = values.text(cells, label), pd.Series(periods, dtype="str")
@@ -155,7 +240,7 @@ def _ages(
         ends = numbered[1].to_numpy(dtype=float)
         starts = labels.str.extract(NUMBERED)[1].to_numpy(dtype=float, na_value=np.nan)
         newest = filled[np.nan_to_num(starts).argmax()]
-        by_age = bool(np.isnan(starts).any() or (newest[0] and not newest[-1]))
+        by_age = by_age or bool(np.isnan(starts).any() or (newest[0] and not newest[-1]))
         word = re.search("day|week|month|quarter|year", key(f"{periods[0]} {label}"))
         unit = f"{word[0]}s" if word else "periods"
         starts = np.zeros(len(starts)) if by_age else starts
