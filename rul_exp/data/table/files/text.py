@@ -84,10 +84,29 @@ def read_delimited(content: bytes, source: str, request: Request) -> Cells:
     layout = f"{encoding}, {DELIMITERS.get(delimiter, repr(delimiter))}"
     layout += f", header in row {header + 1}" * (header > 0) + HEADERLESS * headerless
     request.limit.take(cells=content.count(b"\n\n") * len(names), cause="with its empty rows")
+    below = _split(_head(content, header + 1 + HEAD_ROWS)[header + 1 :], delimiter)
+    named, names = len(names), _as_wide_as(below, names)
     frame = _parse(content, source, delimiter, header + 1, len(names))
+    for surplus in frame.columns[named:]:
+        if (filled := frame[surplus].str.strip() != "").any():
+            raise UsageError(
+                f"{source}, row {filled.idxmax()}: a value past the last of the header's {named} "
+                "columns. Remove it, or name its column."
+            )
     blank = [i for i, n in enumerate(names) if not n.strip() and (frame[str(i)] == "").all()]
     frame = frame.set_axis(names, axis=1).iloc[:, [i for i in range(len(names)) if i not in blank]]
     return Cells(frame, source, dialect, layout, delimiter)
+
+
+def _as_wide_as(rows: list[list[str]], names: list[str]) -> list[str]:
+    """The header, if it differs from all these rows only by delimiters at the end of the line."""
+    rows = [row for row in rows if any(cell.strip() for cell in row)]
+    if len(widths := set(map(len, rows))) != 1:
+        return names
+    (width,) = widths
+    if any(cell.strip() for row in (names, *rows) for cell in row[min(width, len(names)) :]):
+        return names
+    return (names + [""] * width)[:width]
 
 
 def names_time(row: list[str], time: str | None) -> bool:
@@ -203,12 +222,15 @@ def _layout(content: bytes, source: str, request: Request) -> tuple[str, int]:
     def guess(delimiter: str, rows: list[list[str]], header: int) -> _Guess:
         names = rows[header]
         last = _split(end[max(header + 1 - total + len(end), 0) :], delimiter)
-        fitted = [len(row) == len(names) for row in last if any(cell.strip() for cell in row)]
-        fits = len(names) > 1 and all(2 * sum(part) > len(part) for part in (fitted, fitted[-3:]))
+        width = len(_as_wide_as(last, names))
+        fitted = [len(row) == width for row in last if any(cell.strip() for cell in row)]
+        fits = min(len(names), width) > 1 and all(
+            2 * sum(part) > len(part) for part in (fitted, fitted[-3:])
+        )
         n_values = sum(map(_is_value, names))
         named = names_time(names, time)
         is_sound = fits and (named or n_values in (0, len(names)))
-        n = sum(len(row) == len(names) for row in rows[header:])
+        n = 1 + sum(len(row) == width for row in rows[header + 1 :])
         # Spaces part the words of any header, so that one of them is "time" tells little.
         return _Guess(is_sound, named and delimiter != " ", fits, n, delimiter, header)
 
@@ -284,6 +306,8 @@ def _parse(content: bytes, source: str, delimiter: str, skip: int, width: int) -
         row = ragged[0]
         cut = row.actual_columns < width and content.rstrip().endswith(row.text.encode().rstrip())
         fix = "The file looks truncated: export it again." if cut else "Fix or remove them."
+        if not cut and row.actual_columns > width and row.text.rstrip().endswith(delimiter):
+            fix = "If only the delimiter at the end of those rows is too many, remove it."
         raise UsageError(
             f"{source}, row {skip + row.number}: {row.actual_columns} cells under a header of "
             f"{width}. Such rows: {len(ragged)}{' or more' * (len(ragged) >= MOST_RAGGED)}. {fix} "

@@ -142,6 +142,15 @@ def _refuse_half_converted(
     swapped = typed["day"] != typed["month"]
     if over_12.all() and swapped.any() and not (typed["day"] > "12").any():
         row, other = _first_row(swapped, codes), _first_row(over_12, codes)
+        if cells.delimiter:
+            raise cells.error(
+                row,
+                column,
+                f"'{found[codes[row]]}' is written in one way, and '{found[codes[other]]}' in "
+                "another, as is every date with a day over 12. A spreadsheet has probably swapped "
+                "day and month in the first kind. Use the file from before it was opened there. If "
+                "all the dates are right, write them all as 2024-12-31.",
+            )
         raise cells.error(
             row,
             column,
