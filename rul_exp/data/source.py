@@ -28,11 +28,21 @@ LEAST_FAILURES = 2
 
 
 @dataclass(frozen=True)
+class Repeats:
+    """The failures of repaired machines after the first that followed the time of a backtest."""
+
+    times: Array  #: since the time of the backtest
+    counts: Array  #: the failures at each of those times
+    watched: Array  #: (U,) how long the record of each test unit's machine went on
+
+
+@dataclass(frozen=True)
 class Cutoff:
     """The time of a backtest."""
 
     time: str  #: a number, or a date as in 2024-12-31
     ages: Array  #: (U,) of the test units then
+    repeats: Repeats | None = None
 
 
 @dataclass(frozen=True)
@@ -70,18 +80,12 @@ class Source(ABC):
         return None
 
 
-def shuffled_units(fleet: Fleet, seed: int) -> Array:
-    """A random order of the units in which failed and censored ones are evenly mixed.
-
-    Any run of it is therefore a stratified sample, though every k-th unit is not. It depends on the
-    units' names and not on their order in the file. The lives of a machine are adjacent.
-    """
-    place = np.argsort(shuffled_machines(fleet, seed))
-    return np.argsort(place[fleet.machine_of_unit], kind="stable")
-
-
 def shuffled_machines(fleet: Fleet, seed: int) -> Array:
-    """Likewise, of the numbers in `machine_of_unit`. A machine has failed if any life of it has."""
+    """The numbers in `machine_of_unit`, in a random order that mixes failed and censored evenly.
+
+    Any run of it is therefore a stratified sample. It depends on the machines' names, and not on
+    their order in the file. A machine has failed if any life of it has.
+    """
     by_life = fleet.machines is None or fleet.split_by_life
     names = fleet.units if by_life else pd.unique(fleet.machines)
     failed = _failures(fleet) > 0

@@ -23,6 +23,7 @@ from rul_exp.evaluation.ood import Probe, separation
 from rul_exp.evaluation.prognostics import prognostic_metrics, prognostic_rows
 from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
+from rul_exp.features.gaps import sensors_of
 from rul_exp.forecast import Distribution, Forecast
 from rul_exp.models.weibull import WeibullModel
 from rul_exp.planning.outlook import replace_within, warnings
@@ -95,7 +96,7 @@ def evaluate(
     metrics = result.metrics
     _warn_of_bias(result, withdrawals(dataset.train))
     metrics["channels/table"] = len(dataset.train.channels)
-    metrics["channels/read"] = len(predictor.features.channels_)
+    metrics |= _channels_read(predictor, dataset.train)
     metrics |= predictor.model.figures()
     # Not the model's own span: the bands name metric keys, so they must not depend on its split.
     _add_bands(result, dataset.train, predictor.life.cap)
@@ -148,7 +149,7 @@ def evaluate_on(predictor: Predictor, fleet: Fleet, costs: Costs) -> Evaluation:
         log.warning(warning)
     result = score_test_units(predictor, Dataset(fleet, fleet, predictor.schema))
     _warn_of_bias(result, predictor.baseline.withdrawals if predictor.baseline else [])
-    result.metrics["channels/read"] = len(predictor.features.channels_)
+    result.metrics |= _channels_read(predictor, fleet)
     _add_bands(result, fleet, predictor.life.cap)
     _follow(result, "test", predictor, result.test, result.test, costs, fleet)
     result.channels = rank_channels(predictor, fleet, None)
@@ -176,7 +177,7 @@ def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
     result = _scored(test, raw, every_row)
     result.novel = whole.novel[test.rows]
     if dataset.cutoff:
-        result.backtest = Backtest.of(dataset.cutoff.time, test, predictor)
+        result.backtest = Backtest.of(dataset.cutoff, test, predictor)
         others = {key: value for key, value in result.metrics.items() if "/failures_" not in key}
         result.metrics = others | prefixed("test", result.backtest.metrics())
     elif dataset.truncated_test:
@@ -190,6 +191,11 @@ def score_test_units(predictor: Predictor, dataset: Dataset) -> Evaluation:
         exact = replace(every_row, forecast=dataset.exact(fleet, predictor.life.cap))
         result.metrics |= prefixed("exact", exact.metrics())
     return result
+
+
+def _channels_read(predictor: Predictor, fleet: Fleet) -> Metrics:
+    read = predictor.features.channels_
+    return {"channels/read": len(read), "channels/sensors": len(sensors_of(fleet, read))}
 
 
 def _scored(test: Judged, raw: Judged, every_row: Judged) -> Evaluation:

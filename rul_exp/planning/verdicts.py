@@ -14,7 +14,7 @@ LEAST_GAIN = 1e-6
 
 
 def verdict(metrics: Metrics) -> str:
-    """One sentence on whether the readings are worth having."""
+    """One sentence on whether the inputs are worth having."""
     if metrics.get("test/censored_share") == 1:
         return "No unit that was scored has failed, so no failure was there to check against."
     if share := metrics.get("test/withdrawn_share"):
@@ -38,21 +38,22 @@ def verdict(metrics: Metrics) -> str:
             return text
         return f"{text} (95% interval: {change(f'{key}_ci_high')} to {change(f'{key}_ci_low')})"
 
+    inputs = "fixed facts" if metrics.get("channels/sensors") == 0 else "readings"
     found = error("test/skill", "forecasts from age alone")
     if metrics.get("blend/age/weight") == 1 and "wear/odds_past_records" not in metrics:
-        return "The readings add nothing to age alone, so the model ignores them."
+        return f"The {inputs} add nothing to age alone, so the model ignores them."
     if metrics.get("test/units", 0) < FEW_UNITS or "test/skill_ci_low" not in metrics:
         return (
-            "Too few test units to tell whether the readings help: it takes ten whose lives are "
+            f"Too few test units to tell whether the {inputs} help: it takes ten whose lives are "
             f"known. On these the model has {found}."
         )
     if metrics["test/skill_ci_low"] > 1:
-        return f"The readings add nothing here, and the model does worse: it has {found}."
+        return f"The {inputs} add nothing here, and the model does worse: it has {found}."
     if metrics["test/skill_ci_high"] < 1:
         if "test/strict_skill_ci_high" not in metrics:
             return (
                 f"The model has {found}. Its run compared it with a Kaplan-Meier curve only, which "
-                "cannot show that the readings help; rul-exp evaluate can."
+                f"cannot show that the {inputs} help; rul-exp evaluate can."
             )
         if metrics["test/strict_skill_ci_high"] < 1 - LEAST_GAIN:
             where = (
@@ -60,15 +61,21 @@ def verdict(metrics: Metrics) -> str:
             )
             return f"The model beats age alone: on {where}, it has {found}."
         found = error("test/strict_skill", "the best forecast by age alone")
-    return f"The readings add nothing that these test units can show: the model has {found}."
+    return f"The {inputs} add nothing that these test units can show: the model has {found}."
 
 
 def backtest_verdict(metrics: Metrics, after: str, time_unit: str) -> str:
     """The failures that were forecast, beside those that followed."""
     expected, seen = metrics["test/failures_predicted"], metrics["test/failures_observed"]
+    followed = f"{seen:,.0f} of the units then in service failed"
+    if (repeated := metrics.get("test/failures_repeated")) is not None:
+        followed = (
+            f"the failures of the machines then in service came to {seen:,.0f}, with "
+            f"{repeated:,.0f} that followed another"
+        )
     found = (
         f"Backtest: in the {amount(metrics['test/failures_horizon'])} {time_unit} after {after}, "
-        f"{seen:,.0f} of the units then in service failed. The forecast was {amount(expected)}"
+        f"{followed}. The forecast was {amount(expected)}"
     )
     gap = f"The two were up to {amount(metrics['test/failures_largest_gap'])} apart"
     if "test/failures_in_range" not in metrics:

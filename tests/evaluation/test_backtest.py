@@ -99,6 +99,34 @@ def test_a_log_of_jobs_is_cut_with_its_modes():
     assert len(split.test) >= 5 and set(split.test.modes) == {"rust"}
 
 
+def repair_log(machines, seed=0):
+    """Lives are Weibull with a mean of 27 days. The records end between the days 200 and 300."""
+    rng, rows = np.random.default_rng(seed), []
+    for unit in range(machines):
+        end, days = rng.uniform(200, 300), np.cumsum(30 * rng.weibull(2, 40))
+        rows += [(unit, day, "fix") for day in days[days < end]] + [(unit, end, "end")]
+    return pd.DataFrame(rows, columns=["unit", "days", "job"])
+
+
+def test_later_failures_of_repaired_machines_count():
+    log = repair_log(40)
+    options = {"job_log": True, "event": "job", "failure": "fix", "test_after": "120"}
+    metrics = rul_exp.fit(log, "model=weibull", data=options).metrics
+    followed = ((log["job"] == "fix") & (log["days"] > 120)).sum()
+    assert metrics["test/failures_observed"] == followed > 150
+    assert metrics["test/failures_repeated"] == followed - 40
+    assert metrics["test/failures_predicted"] == pytest.approx(followed, rel=0.1)
+    assert metrics["test/failures_in_range"] == 1
+    assert f"came to {followed}, with {followed - 40} that" in backtest_verdict(metrics, "", "")
+
+
+def test_later_failures_are_timed_from_the_forecast():
+    rows = [(u, t, t * t % 7, u == "a" and t in (3, 8, 11)) for u in "ab" for t in range(1, 14)]
+    table = pd.DataFrame(rows, columns=["unit", "cycle", "x", "failed"])
+    repeats = load(table, event="failed", repairs=True, test_after="5").cutoff.repeats
+    assert repeats.times[repeats.counts > 0].tolist() == [6] and repeats.watched.tolist() == [8, 8]
+
+
 def test_the_count_allows_for_records_that_end_early():
     """With a hazard a and a rate b of leaving, a share a / (a + b) of the ends are failures."""
     rng = np.random.default_rng(0)

@@ -1,10 +1,12 @@
 """When a model is said to beat age alone. All fleets are simulated."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtr
 from support import fleet_of
 
+import rul_exp
 from rul_exp.evaluation.censored import SurvivalScores
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.metrics import prefixed
@@ -85,3 +87,14 @@ def test_a_claim_takes_ten_test_units(units, claimed):
 def test_a_run_of_an_earlier_release_makes_no_claim():
     metrics = {"skill": 0.9, "skill_ci_low": 0.85, "skill_ci_high": 0.95, "units": 80}
     assert "cannot show that the readings help" in verdict(prefixed("test", metrics))
+
+
+def test_fixed_facts_are_not_called_readings(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"unit": range(60), "hours": rng.weibull(2, 60), "size": rng.random(60)})
+    model = rul_exp.fit(table, "model=weibull", "data.all_failed=true")
+    rul_exp.write_page(model, table, tmp_path / "page.html")
+    page, metrics = (tmp_path / "page.html").read_text(), model.metrics
+    assert "Last record" in page and "last reading" not in page.lower()
+    assert "fixed facts" in verdict(metrics) and "readings" not in verdict(metrics)
+    assert "readings" in verdict(metrics | {"channels/sensors": 1})

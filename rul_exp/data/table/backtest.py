@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray as Array
 
 from rul_exp.data.fleet import Fleet
 from rul_exp.data.lifetimes import at_every_age
 from rul_exp.data.schema import Schema
-from rul_exp.data.source import Cutoff, Dataset
+from rul_exp.data.source import Cutoff, Dataset, Repeats
 from rul_exp.data.table.for_training import Reading
 from rul_exp.data.table.messages import first_few, held_back
 from rul_exp.data.table.times.parsing import TimeScale
@@ -64,10 +65,31 @@ def split_in_time(
     test = replace(test, end=end, failed=later.failed, failed_after=later.failed_after)
     test = replace(test, modes=later.modes, repairs=later.repairs)
     if unborn := len(whole) - len(known):
-        log.info("Units with no row until after %s, which are not used: %d.", option, unborn)
+        log.info("Lives with no row until after %s, which get no forecast: %d.", option, unborn)
     if lifetimes:
         known, test = at_every_age(known), replace(test, time=then, stamps=None)
-    return Dataset(known, test, schema, True, cutoff=Cutoff(scale.shown(moment), then))
+    cutoff = Cutoff(scale.shown(moment), then, _repeats(whole, same, left, end - then))
+    return Dataset(known, test, schema, True, cutoff=cutoff)
+
+
+def _repeats(whole: Fleet, tested: Array, left: Array, remaining: Array) -> Repeats | None:
+    """The lives numbered `tested` were in service, and had `remaining` to go."""
+    if whole.began is None or whole.count is not None:
+        return None
+    from rul_exp.data.recurrence import repairs_of  # It loads SciPy.
+
+    lives = pd.DataFrame({"machine": whole.machines, "began": whole.began, "left": left})
+    lives = lives.assign(start=left - (whole.end - whole.entry), count=repairs_of(whole))
+    before = lives.sort_values("began", kind="stable").groupby("machine")["left"].shift()
+    if (lives["start"] < before.sort_index() - 1e-9 * np.abs(left).max()).any():
+        return None  # Time restarts with each life, so none comes after the moment.
+    first = lives.iloc[tested].assign(remaining=remaining, own=tested)
+    pairs = lives.reset_index().merge(first, on="machine", suffixes=("", "_first"))
+    pairs = pairs[pairs["left"] >= pairs["left_first"]]
+    times = pairs["left"] - pairs["left_first"] + pairs["remaining"]
+    counts = (pairs["count"] - (pairs["index"] == pairs["own"])).clip(lower=0)
+    watched = times.groupby(pairs["own"]).max().loc[tested]
+    return Repeats(times.to_numpy(), counts.to_numpy(), watched.to_numpy())
 
 
 def _left(fleet: Fleet, moment: float, scale: TimeScale) -> Array:

@@ -90,7 +90,7 @@ function drawForecasts(charts, { history, risk }) {
   if (!risk) return;
   const drawing = chart({
     line: [risk.x, risk.y], down: [Math.min(risk.horizon, risk.x.at(-1)), "horizon"], from: 0,
-    top: risk.y.at(-1) > 0.6 ? 1 : null, yText: percent, xName: `${data.timeUnit} after the last reading`,
+    top: risk.y.at(-1) > 0.6 ? 1 : null, yText: percent, xName: `${data.timeUnit} after the last ${data.row}`,
   });
   figure(charts, "Chance of having failed", "If it is left to run", drawing);
 }

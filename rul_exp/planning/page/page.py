@@ -57,6 +57,7 @@ def write_fleet_page(
         "cards": cards(schedule, drawn),
         "bands": bands(schedule),
         "urgent": urgent,
+        "row": _row(schedule),
         "timeUnit": unit,
         "timeName": predictor.schema.time,
         "dates": predictor.schema.dates,
@@ -91,6 +92,13 @@ def write_fleet_page(
         raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
+def _row(schedule: Schedule) -> str:
+    """What to call a row of the table."""
+    predictor = schedule.predictor
+    has_inputs = predictor.features.channels_ and predictor.metrics.get("channels/sensors") != 0
+    return "reading" if has_inputs and "lifetimes" not in predictor.schema.learnt else "record"
+
+
 def _rows(schedule: Schedule) -> pd.DataFrame:
     """The table of units, most urgent first. A `_key` column is what its namesake sorts by."""
     table, time = schedule.table, schedule.table["time"]
@@ -101,7 +109,8 @@ def _rows(schedule: Schedule) -> pd.DataFrame:
     last = time.map("{:.10g}".format if schedule.today is None else schedule.date)
     silent = schedule.silent & ~table["caveat"].str.contains("no readings since")
     caveat = table["caveat"].mask(
-        silent, ("no readings since " + last + "; " + table["caveat"]).str.removesuffix("; ")
+        silent,
+        (f"no {_row(schedule)}s since " + last + "; " + table["caveat"]).str.removesuffix("; "),
     )
     rows = pd.DataFrame(
         {
@@ -247,7 +256,7 @@ def _cautions(schedule: Schedule, common: dict[str, int]) -> list[str]:
     if stale := schedule.units(schedule.silent):
         found.append(
             f"Silent for longer than the horizon: {counted(stale, 'unit')}. They are taken to have "
-            "run on, and a failure since their last reading counts in the first period."
+            f"run on, and a failure since their last {_row(schedule)} counts in the first period."
         )
     if schedule.law is None:
         found.append(
