@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 from unittest.mock import patch
 
 import numpy as np
@@ -106,7 +106,7 @@ class Parts:
 
 def engines(name: str, method: str, seed: int) -> fleets.Figures:
     """RMSE on a held-out third of C-MAPSS's training engines, with labels capped at 125."""
-    fleet = Cmapss(name).load(0).train
+    fleet = Cmapss(cast(Any, name)).load(0).train
     held_out = fleets.fold_of_unit(fleet, seed) == 0
     train, test = (fleet.select(np.flatnonzero(held_out == value)) for value in (False, True))
     rows = np.arange(0, len(test.time), 5)
