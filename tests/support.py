@@ -134,13 +134,13 @@ def fit(experiment):
         return experiment.fit(Path(folder))[0]
 
 
-def experiment_on(train, test, *overrides):
+def experiment_on(train, test, *overrides, **given):
     from rul_exp.data import Dataset, Source
     from rul_exp.fitting.experiment import Experiment
 
     class Given(Source):
         def load(self, split_seed):
-            return Dataset(train, test)
+            return Dataset(train, test, **given)
 
     return Experiment.prepare(replace(plan(*overrides), source=Given()))
 

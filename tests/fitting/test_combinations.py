@@ -24,7 +24,7 @@ ESTIMATORS = {
     "css_lube": ["lube"],
     "sklearn": ["mse"],
 }
-WITHOUT_A_LOSS = ["forest", "linear", "kernel", "hazards", "wear_path", "weibull"]
+WITHOUT_A_LOSS = ["forest", "linear", "kernel", "hazards", "wear_path", "weibull", "trend_renewal"]
 OTHERS = (*ESTIMATORS, *WITHOUT_A_LOSS, "blend", "module")
 NEURAL = [name for name in options("model") if name not in OTHERS]
 

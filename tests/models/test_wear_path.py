@@ -17,11 +17,9 @@ from rul_exp.models.wear.pace import Pace, State
 
 
 def fitted(fleet, limit=None, *overrides):
-    experiment = experiment_on(
-        fleet, fleet, "model=wear_path", "data.cap=null", "uncertainty=none", *overrides
-    )
-    layout = {"wear": "c0", "limit": limit} if limit is not None else {}
-    experiment.dataset = replace(experiment.dataset, schema=Schema(layout=layout))
+    schema = Schema(layout={"wear": "c0", "limit": limit} if limit is not None else {})
+    choices = "model=wear_path", "data.cap=null", "uncertainty=none", *overrides
+    experiment = experiment_on(fleet, fleet, *choices, schema=schema)
     experiment.split = replace(experiment.split, train=np.arange(len(fleet)))
     return fit(experiment)
 

@@ -13,6 +13,7 @@ from rul_exp.options import options
 from rul_exp.training.settings import Hardware, has_bf16
 
 V100, A10, FUTURE = (7, 0), (8, 6), (13, 0)
+NO_TORCH = ("forest", "linear", "kernel", "hazards", "wear_path", "weibull", "trend_renewal")
 SMALL = {
     "cae_lstm": ["model.autoencoder_epochs=1"],
     "ensemble_lstm": ["uncertainty.members=2"],
@@ -82,7 +83,7 @@ def test_the_pretend_gpu_catches_a_misplaced_tensor():
 
 @pytest.mark.parametrize(
     "choices",
-    [[f"model={name}", *SMALL.get(name, [])] for name in options("model")]
+    [[f"model={name}", *SMALL.get(name, [])] for name in options("model") if name not in NO_TORCH]
     + [["model=lstm", f"loss={name}"] for name in options("loss")],
     ids=" ".join,
 )
