@@ -105,6 +105,14 @@ class Trends(Scaled):
         lives = np.maximum(age, 0) / self.life_
         return np.column_stack([np.log(lives + 0.05), lives])
 
+    def made_from(self, sensors: list[str]) -> Array:
+        """(len(sensors), F) whether each feature is computed from each of these sensors."""
+        own, scales = np.array(self.sensors_, dtype=object), len(self.scales)
+        facts = [None] * (len(self.inputs_) - len(own))
+        limits, ages = np.tile(own[self.wear_], scales + 2), [None] * (self.late_entry_ + 2)
+        source = np.concatenate([np.tile(own, 2 * scales + 2), facts, limits, ages])
+        return np.array(sensors, dtype=object)[:, None] == source
+
     def _signals(self, fleet: Fleet) -> tuple[Array, Array]:
         z = self.scale(fleet, self.regime(fleet))
         z = self.knee_ * np.arcsinh(z / self.knee_, out=z)

@@ -95,6 +95,17 @@ def test_trends_of_a_straight_line_give_its_time_to_the_limit():
     assert np.ptp(trends.at(spiked, rows[1:])[:, 0]) > 0.3
 
 
+def test_trends_know_which_features_each_sensor_makes():
+    fleet = Demo(units=12, sensors=3, regimes=1, life=40, noise=0.05).simulate()[0]
+    trends = Trends()
+    trends.fit(fleet)
+    assert len(trends.wear_)
+    for name, made in zip(trends.sensors_, trends.made_from(trends.sensors_), strict=True):
+        values = fleet.values * np.where(np.array(fleet.channels) == name, 0.99, 1)
+        moved = trends.transform(replace(fleet, values=values)) != trends.transform(fleet)
+        assert moved.any(axis=0).tolist() == made.tolist()
+
+
 def test_a_gap_counts_while_open_and_as_long_again():
     values = np.ones((12, 1))
     values[2:5] = np.nan

@@ -23,7 +23,9 @@ FOREST = "forest"
 class IncompleteHistories(Fitted):
     """A forest that is fitted to cut and holed copies of the training histories.
 
-    It also reads how much is missing. Being a model apart, it costs whole histories nothing.
+    It also reads how much is missing. The features of a sensor that has stopped are put below their
+    usual range, so that trees split on that, and do not take the last reading for a current one
+    ("missingness in attributes"). Being a model apart, it costs whole histories nothing.
     """
 
     fitted_ = tests_prior_use_ = False
@@ -44,6 +46,7 @@ class IncompleteHistories(Fitted):
         if not self.fitted_:
             return
         self.usual_age_ = float(np.average(sample.cases.age, weights=sample.cases.weight))
+        self.stopped_ = sample.cases.x.min(axis=0) - 0.1 * np.ptp(sample.cases.x, axis=0)
         copies, kept = damaged(
             fleet, sample.rows[running], follow_up.sensors_, follow_up.life_, rng
         )
@@ -94,4 +97,7 @@ class IncompleteHistories(Fitted):
         gaps = recent_gaps(fleet, follow_up.sensors_, rows)
         spans = np.column_stack([since, age - since, gaps, gaps.mean(axis=1)]) / follow_up.life_
         x = np.hstack([query.trends(context.trends)[:, :-2], context.trends.of_age(age)])
+        columns = [fleet.channels.index(name) for name in follow_up.sensors_]
+        stopped = np.isnan(fleet.values[rows][:, columns]) & (gaps > follow_up.longest_gaps_)
+        x = np.where(stopped @ context.trends.made_from(follow_up.sensors_), self.stopped_, x)
         return np.column_stack([x, np.sqrt(spans.clip(0)), ageless]).astype(np.float32), age
