@@ -118,6 +118,21 @@ def test_the_headline_figures_are_the_ledgers():
         assert f"| {row} |" in (ROOT / "README.md").read_text()
 
 
+def test_the_papers_headline_figures_are_the_ledgers():
+    ledger, readme = read_json(ROOT / "docs/results.json"), (ROOT / "README.md").read_text()
+    for sweep, keys, digits in [
+        ("lin_li_one_regime", ["uncalibrated/ece", "test/ece"], 2),
+        ("lin_li_one_regime", ["uncalibrated/rmse"], 1),
+        ("zhao", ["test/rmse"], 2),
+        ("srinivasan_short", ["test/rmse"], 2),
+        ("cae_lstm", ["test/picp_90", "test/pinaw_90"], 2),
+        ("inverse_gaussian_short", ["fitted/c"], 3),
+    ]:
+        runs = [r for r in ledger if r["sweep"] == sweep and r["data"] in ("fd001", "wiener")]
+        means = pd.DataFrame(run["metrics"] for run in runs)[keys].mean()
+        assert f"| {', '.join(f'{mean:.{digits}f}' for mean in means)} |\n" in readme, sweep
+
+
 def test_each_dependency_range_starts_at_the_tested_version():
     pins = (ROOT / "requirements.txt").read_text().lower().splitlines()
     for wanted in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:

@@ -7,18 +7,18 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from reproduction.tables import SWEEPS, TABLES, Job, job_of, jobs
+import torch
+
+from reproduction.sweeps import SWEEPS, Job, job_of, jobs
+from reproduction.tables import TABLES
 from rul_exp.atomic import write_text
 from rul_exp.reporting.comparison import Result
 from rul_exp.runner.sweep import Sweep
+from rul_exp.training.settings import has_bf16
 
 Entry = dict[str, Any]
 COMMIT = "commit"
-KEPT = {key for table in TABLES for key in table.metrics.split()} | {
-    "test/n",
-    "test_by_true/0-30/n",
-    "test_by_true/0-30/picp_90",
-}
+KEPT = {key for table in TABLES for key in table.metrics.split()}
 
 
 def update(path: Path, sweeps: Path) -> list[Entry]:
@@ -62,12 +62,16 @@ def _entry(sweep: str, result: Result, commit: str) -> Entry:
         **job_of(sweep, record.params)._asdict(),
         "seed": record.params["seed"],
         "commit": commit,
-        "version": record.versions["rul-exp"],
         "cpu_minutes": round(record.cpu_seconds / 60, 2),
-        "hardware": f"{_processor()} ({os.cpu_count()} cores), device {record.protocol['device']}, "
-        f"threads per run: {record.protocol['threads']}, torch {record.versions['torch']}",
+        "hardware": f"{_machine(record.protocol['device'])}, torch {record.versions['torch']}",
         "metrics": {key: round(value, 5) for key, value in result.metrics.items() if key in KEPT},
     }
+
+
+def _machine(device: str) -> str:
+    bf16 = "with" if has_bf16(torch.device(device)) else "without"
+    used = "one thread" if device == "cpu" else "a GPU and one thread"
+    return f"{used} of an {_processor()} ({os.cpu_count()} cores, {bf16} bf16)"
 
 
 def _processor() -> str:

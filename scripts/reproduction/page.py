@@ -2,88 +2,139 @@
 
 import shlex
 
-import numpy as np
 import pandas as pd
 
 from reproduction import ledger
+from reproduction.claims import CLAIMS, RULES, Claim
 from reproduction.ledger import Entry
 from reproduction.published import PUBLISHED
-from reproduction.tables import SWEEPS, TABLES, Table, jobs
-from rul_exp import __version__
+from reproduction.sweeps import SWEEPS, Job, jobs
+from reproduction.tables import TABLES, Table
 from rul_exp.reporting.page import markdown, number
 
-# Whether a larger (1) or a smaller (-1) value is the worse, for the metrics that compare.
-WORSE = {"rmse": 1, "mae": 1, "mape": 1, "score": 1, "pinaw": 1, "nmpiw": 1, "picp": -1}
-
-INTRODUCTION = """\
+PAGE = """\
 # Results
 
-`scripts/reproduce` writes this page from the runs' own metrics; do not edit it. A figure in
-brackets is the paper's, and † marks an error, width or coverage that is more than 10% worse.
-[Methods](methods.md#where-results-fall-short) gives the causes. Where there are several seeds, a
-cell is their mean ± standard deviation; the long runs have one seed. With 100 test engines, one
-RMSE carries about ±1 of sampling noise.
+This page says which of the papers' claims hold in our runs, compares all methods under one
+protocol, and then sets each paper's figures beside ours.
+`scripts/reproduce` writes it from the runs' own metrics; do not edit it.
+[Methods](methods.md#where-results-fall-short) gives the causes of what falls short.
 
-‡ marks a row that was measured with an earlier release, at or before the commit shown, and not run
-again. Since release 0.1 a calibrated forecast has its own mean and longer tails, and MResNet9 has
-its authors' initial weights, so those rows would now differ.
+## Summary
 
-`scripts/reproduce NAME` repeats one sweep, and `--help` lists the names. A sweep that is
-interrupted resumes when it is started again.
+{counts}
 
-Time is CPU minutes per run, on {hardware}. All the runs together took {hours:.1f} CPU hours.
+{summary}
+
+{rules}
+
+A *shortened* run is smaller than the paper's protocol, as its table states. Many rows have only one
+seed, to save computing time, and any that were not run are listed at the end. With 100 test
+engines one RMSE carries about ±1 of sampling noise, so a verdict from one seed is weak.
+
+## How to read the tables
+
+A figure in brackets is the paper's. Where there are several seeds, a cell is their mean ± standard
+deviation. Seeds count from 0. `time` is CPU minutes for one whole run, on {hardware}. All the runs
+together took {minutes:.0f} CPU minutes.
+
+`scripts/reproduce NAME` runs one sweep with three seeds, or as many as `--seeds` says, and rewrites
+this page. A sweep that is interrupted resumes when it is started again. Each table is followed by
+its sweeps' commands and names; add `seed=0,1,2 threads=1` to run one of those yourself.
+
+{sections}
+{missing}"""
+
+MISSING = """\
+## Not measured
+
+These rows have not been run with the present code, so this page says nothing about them. That
+includes any claim that a method beats a baseline listed here. `scripts/reproduce NAME` adds them.
+
+{}
 """
 
 
 def render(entries: list[Entry]) -> str:
-    hardware = "; ".join(sorted({entry["hardware"] for entry in entries}))
-    sections = [_section(table, entries) for table in TABLES]
-    sections[0] += _pooled_coverage([entry for entry in entries if entry["sweep"] == "default"])
-    hours = sum(entry["cpu_minutes"] for entry in entries) / 60
-    return "\n".join([INTRODUCTION.format(hardware=hardware, hours=hours), *sections])
+    verdicts = pd.DataFrame(_verdict(claim, entries) for claim in CLAIMS)
+    return PAGE.format(
+        counts=_counts(verdicts),
+        summary=markdown(verdicts),
+        rules=RULES,
+        hardware="; ".join(sorted({entry["hardware"] for entry in entries})),
+        minutes=sum(entry["cpu_minutes"] for entry in entries),
+        sections="\n".join(filter(None, (_section(table, entries) for table in TABLES))),
+        missing=_missing(entries),
+    )
+
+
+def _counts(verdicts: pd.DataFrame) -> str:
+    held = (verdicts["holds"] == "yes").groupby(verdicts["paper"], sort=False)
+    by_paper = (f"{paper}, {own.sum()} of {len(own)}" for paper, own in held)
+    return (
+        f"Of the {len(verdicts)} claims below, {held.sum().sum()} hold in our runs:\n"
+        f"{'; '.join(by_paper)}."
+    )
+
+
+def _runs(entries: list[Entry], sweep: str, job: Job) -> list[Entry]:
+    return [entry for entry in entries if entry["sweep"] == sweep and ledger.job(entry) == job]
+
+
+def _values(runs: list[Entry], key: str) -> "pd.Series[float]":
+    return pd.Series([run["metrics"].get(key) for run in runs], dtype=float)
+
+
+def _verdict(claim: Claim, entries: list[Entry]) -> dict[str, str]:
+    row = {"paper": claim.paper, "claim": claim.text, "data": claim.data}
+    row |= {"published": claim.published, "ours": "no row", "seeds": "0", "holds": "unknown"}
+    for shortened, sweep in enumerate(claim.sweeps.split()):
+        job = jobs(sweep)[0]._replace(data=claim.data)
+        if runs := _runs(entries, sweep, job):
+            means = [_values(runs, key).mean() for key in claim.metrics.split()]
+            return row | {
+                "ours": ", ".join(map(number, means)) + (" (shortened)" if shortened else ""),
+                "seeds": str(len(runs)),
+                "holds": "yes" if claim.holds(*means) else "no",
+            }
+    return row
 
 
 def _section(table: Table, entries: list[Entry]) -> str:
-    rows = []
-    changes = [job.changes.split() for sweep in table.sweeps for job in jobs(sweep)]
-    shared = set.intersection(*map(set, changes))
-    for sweep in table.sweeps:
+    rows, commands = [], {}
+    for sweep in table.sweeps.split():
         for job in jobs(sweep):
-            runs = [e for e in entries if e["sweep"] == sweep and ledger.job(e) == job]
-            published = PUBLISHED.get((job.method, job.data), {})
-            own = [change for change in job.changes.split() if change not in shared]
-            row = {"method": " ".join([job.method, *own]), "data": job.data}
-            for key in table.metrics.split():
-                row[key.removeprefix("test/")] = _cell(runs, key, published.get(key))
-            row["seeds"] = ", ".join(str(run["seed"]) for run in runs) or "not run"
-            row["time"] = f"{np.mean([run['cpu_minutes'] for run in runs]):.1f}" if runs else "-"
-            earlier = any(run["version"] != __version__ for run in runs)
-            row["commit"] = ", ".join(sorted({run["commit"] for run in runs})) + " ‡" * earlier
-            rows.append(row)
-    commands = "\n".join(f"rul-exp -m {shlex.join(SWEEPS[name].split())}" for name in table.sweeps)
-    grid = markdown(pd.DataFrame(rows))
-    return f"## {table.title}\n\n{table.text}\n\n```\n{commands}\n```\n\n{grid}\n"
-
-
-def _cell(runs: list[Entry], key: str, published: float | None) -> str:
-    values = pd.Series([run["metrics"].get(key) for run in runs], dtype=float)
-    text = number(values.mean()) + (f" ± {number(values.std())}" if values.count() > 1 else "")
-    if published is None:
-        return text
-    worse = WORSE.get(key.partition("/")[2].partition("_")[0], 0)
-    falls_short = worse * (values.mean() / published - 1) > 0.1
-    return f"{text} ({published:g}){' †' if falls_short else ''}"
-
-
-def _pooled_coverage(runs: list[Entry]) -> str:
-    def pooled(prefix: str) -> float:
-        rows = [run["metrics"] for run in runs]
-        shares, sizes = ([row[f"{prefix}/{key}"] for row in rows] for key in ("picp_90", "n"))
-        return float(np.average(shares, weights=sizes))
-
-    if not runs:
+            runs = _runs(entries, sweep, job)
+            if runs and (job.data in table.data or not table.data):
+                rows.append(_row(job, runs, table.metrics.split()))
+                commands[sweep] = f"rul-exp -m {shlex.join(SWEEPS[sweep].split())}  # {sweep}"
+    if not rows:
         return ""
-    return (
-        f"\nPooled over these runs, the 90% interval covers {pooled('test'):.3f} of the test "
-        f"engines, and {pooled('test_by_true/0-30'):.3f} of those with a true RUL up to 30.\n"
-    )
+    grid = pd.DataFrame(rows).sort_values("data", kind="stable")
+    lines = "\n".join(commands.values())
+    return f"## {table.title}\n\n{table.text}\n\n{markdown(grid)}\n\n```\n{lines}\n```\n"
+
+
+def _row(job: Job, runs: list[Entry], keys: list[str]) -> dict[str, str]:
+    row = {"method": f"{job.method} {job.changes}".strip(), "data": job.data}
+    published = PUBLISHED.get((job.method, job.data), {})
+    for key in keys:
+        values = _values(runs, key)
+        spread = f" ± {number(values.std())}" if values.count() > 1 else ""
+        theirs = f" ({published[key]:g})" if key in published else ""
+        row[key.removeprefix("test/")] = number(values.mean()) + spread + theirs
+    return row | {
+        "seeds": str(len(runs)),
+        "time": f"{sum(run['cpu_minutes'] for run in runs) / len(runs):.1f}",
+        "commit": ", ".join(sorted({run["commit"] for run in runs})),
+    }
+
+
+def _missing(entries: list[Entry]) -> str:
+    rows = []
+    for sweep in SWEEPS:
+        if absent := [job for job in jobs(sweep) if not _runs(entries, sweep, job)]:
+            methods = ", ".join(dict.fromkeys(job.method for job in absent))
+            data = ", ".join(dict.fromkeys(job.data for job in absent))
+            rows.append({"name": sweep, "method": methods, "data": data})
+    return MISSING.format(markdown(pd.DataFrame(rows))) if rows else ""

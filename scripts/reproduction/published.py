@@ -16,7 +16,7 @@ def _zhao(experiment: str, rmse: tuple[float, ...], score: tuple[float, ...]) ->
 
 
 def _lin_li_baseline(experiment: str, *figures: float) -> Figures:
-    keys = ("test/rmse", "test/mae", "test/mape", "test/score")
+    keys = ("uncalibrated/rmse", "test/mae", "test/mape", "test/score")
     return {(experiment, "fd001"): dict(zip(keys, figures, strict=True))}
 
 
@@ -24,7 +24,7 @@ PUBLISHED: Figures = {
     **_columns(
         "lin_li",
         (*SUBSETS, "battery"),
-        test__rmse=(18.6, 22.9, 27.9, 28.1, 15.2),
+        uncalibrated__rmse=(18.6, 22.9, 27.9, 28.1, 15.2),
         test__mae=(12.8, 16.1, 17.2, 19.5, 11.9),
         test__mape=(15.4, 22.0, 19.6, 20.8, 13.2),
         test__score=(2774.1, 7734.7, 19990.6, 53295.6, 6336.1),
@@ -57,3 +57,4 @@ PUBLISHED: Figures = {
     ("lyu_css", "fd001"): {"test/picp_90": 0.901, "test/pinaw_90": 0.300},
     ("inverse_gaussian", "wiener"): {"fitted/c": 0.0683},
 }
+PUBLISHED |= {("cae_lstm", data): PUBLISHED["lyu", data] for data in SUBSETS}

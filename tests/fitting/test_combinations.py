@@ -139,6 +139,14 @@ def test_every_experiment_runs(name):
     walk(f"experiment={name}", "data=demo")
 
 
+@pytest.mark.parametrize("name", [name for name in options("experiment") if "_ood" in name])
+def test_every_study_of_another_fleet_runs(name, real_data):
+    experiment = prepare(*(arg for arg in small(f"experiment={name}") if arg[:5] != "data."))
+    metrics = experiment.evaluate(fit(experiment)).metrics
+    assert experiment.other_fleets
+    assert all(0 < metrics[f"ood/{other}/auroc"] <= 1 for other in experiment.other_fleets)
+
+
 def test_an_experiments_values_follow_the_options_they_belong_to():
     for name in ("lin_li", "lin_li_vae"):
         battery = plan(f"experiment={name}", "data=battery")
