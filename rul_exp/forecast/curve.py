@@ -123,7 +123,9 @@ class SurvivalCurve(Distribution):
         total, ends = np.zeros(len(self)), np.append(self.times[1:-1], np.inf)
         for k in np.flatnonzero(self.times[:-1] < np.max(until, initial=0)).tolist():
             start, rate = self._piece(k)
-            width = np.clip(until, self.times[k], ends[k]) - self.times[k]
+            # At the floor of survival the hazard is flat, and the life has ended.
+            end = np.where(start > -np.log(2 * LEAST_SURVIVAL), self.times[k + 1], ends[k])
+            width = np.clip(until, self.times[k], end) - self.times[k]
             total -= np.exp(-power * start) * np.expm1(-power * rate * width) / (power * rate)
         return total
 
