@@ -34,7 +34,7 @@ def _calibration(sweep: str, data: str) -> Claim:
     keys = "uncalibrated/ece test/ece"
     return Claim(
         "Lin and Li",
-        "Calibration lowers ECE (before, after)",
+        "ECE is low after calibration (before, after)",
         sweep,
         data,
         keys,
