@@ -33,6 +33,8 @@ class Learner(Fitted, ABC):
 
     #: A blend leaves it out unless the share of the units that failed lies in this range.
     failed_shares: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    #: Whether its forecasts stand in for the censored lives when later learners are fitted.
+    imputes: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, cases: Cases, setting: Setting, seed: int) -> None:

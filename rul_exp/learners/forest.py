@@ -31,6 +31,8 @@ class Forest(Learner):
     et al., 2004; Meinshausen, 2006). Where no neighbour is left at risk, the life law continues.
     """
 
+    imputes = True
+
     def __init__(self, trees: Count = 48, leaf: Count = 3) -> None:
         self.n_trees, self.leaf, self.trees = trees, leaf, Trees()
 

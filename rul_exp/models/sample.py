@@ -75,6 +75,24 @@ class Sample:
     def outcomes(self, places: Array) -> Outcomes:
         return Outcomes.of(self.fleet, self.rows[places], self.cap, self.cases.weight[places])
 
+    def impute(self, cdf: Array) -> None:
+        """Put each censored unit's end where `cdf` expects it from that unit's last case.
+
+        By age alone, a unit withdrawn just short of failure would be given a long life, and the
+        regressions would learn that. `cdf` (len(running), K) is on the setting's grid.
+        """
+        cases, judged = self.cases, self.cases.take(self.running)
+        longest = LONGEST_IMPUTED * cases.rul.max()
+        last = np.flatnonzero(np.diff(judged.unit, append=-1))
+        last = last[~np.isin(judged.unit[last], cases.unit[cases.exact])]
+        hazard = -np.log1p(-np.minimum(cdf[last].astype(float), 1 - 1e-9))
+        curve, rul = SurvivalCurve(self.setting.times, hazard, np.inf), judged.rul[last]
+        more = np.full(cases.unit.max() + 1, np.nan)
+        more[judged.unit[last]] = curve.after(rul).area(longest - rul)
+        # One limit for all rows, or those late in a record would seem to have less life left.
+        expected = np.minimum(cases.rul + more[cases.unit], longest)
+        self.cases = replace(cases, expected=np.where(np.isnan(expected), cases.expected, expected))
+
 
 def setting_of(follow_up: FollowUp) -> Setting:
     return Setting(follow_up.times, follow_up.law, follow_up.life_)

@@ -33,6 +33,8 @@ class SurvivalModel(Model):
         cases, setting = sample.cases, sample.setting
         self.learners = self.learner.cross_fit(cases, len(training.folds), setting, seed)
         self.learner.fit(cases, setting, seed)
+        if self.learner.imputes:
+            sample.impute(-np.expm1(-self._cumulative_hazard(sample.query())))
 
     def forecast(self, fleet: Fleet, rows: Array) -> Forecast:
         return self.stages(Query(fleet, rows))[1]

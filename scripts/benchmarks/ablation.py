@@ -22,6 +22,7 @@ from benchmarks.contenders import Question, trained
 from rul_exp.data import Fleet, Source
 from rul_exp.data.cmapss import Cmapss
 from rul_exp.forecast import Distribution, Forecast
+from rul_exp.learners import Kernel, Linear
 from rul_exp.models import Model, Query, Training
 from rul_exp.models.blend import Blend
 from rul_exp.models.blend.blend import PRIOR
@@ -31,7 +32,7 @@ from rul_exp.models.survival import SurvivalModel
 from rul_exp.prediction.predictor import Predictor
 from rul_exp.reporting.page import markdown
 
-WHOLE, UNSUITED = "nothing", "leaving out unsuited members"
+WHOLE, UNSUITED, IMPUTATION = "nothing", "leaving out unsuited members", "imputation by the forest"
 STACK = "rul_exp.models.blend.stack"
 # What stands in for each heuristic.
 PATCHES: dict[str, dict[str, object]] = {
@@ -53,7 +54,7 @@ PATCHES: dict[str, dict[str, object]] = {
         "rul_exp.calibration.follow_up.FollowUp.with_tail": lambda self, forecast, ages: forecast
     },
 }
-REMOVED = [WHOLE, *PRIOR, UNSUITED, *PATCHES]
+REMOVED = [WHOLE, *PRIOR, UNSUITED, IMPUTATION, *PATCHES]
 
 
 @dataclass
@@ -77,6 +78,8 @@ class Parts:
     predictor: Predictor
     training: Training
     members: dict[str, Model]
+    #: Those that learn from imputed lives, fitted to lives that are imputed by age alone.
+    unimputed: dict[str, Model]
 
     @classmethod
     def fitted(cls, source: Source, overrides: str) -> "Parts":
@@ -86,14 +89,22 @@ class Parts:
         ):
             predictor = trained(source, overrides)
         _, members, training = combine.call_args.args
-        for member in members.values():
+        unimputed: dict[str, Model] = {}
+        afresh = replace(training)
+        for name, learner in {"linear": Linear(), "kernel": Kernel()}.items():
+            if not training.fleet.failed.all():
+                unimputed[name] = SurvivalModel(learner)
+                unimputed[name].context = training.context
+                unimputed[name].cross_fit(afresh)
+        for member in (*members.values(), *unimputed.values()):
             vars(member)["stages"] = Remembered(member.stages)
-        return cls(predictor, training, members)
+        return cls(predictor, training, members, unimputed)
 
     def without(self, removed: str) -> Predictor:
+        members = self.members | self.unimputed if removed == IMPUTATION else self.members
         members = {
             name: member
-            for name, member in self.members.items()
+            for name, member in members.items()
             if name != removed and (removed == UNSUITED or member.suits(self.training.fleet))
         }
         predictor = copy.copy(self.predictor)

@@ -192,10 +192,10 @@ class Blend(Model):
 
         def fit_the_others() -> None:
             self.incomplete.fit(training.sample, self.context)
-            for name, member in members.items():
+            for name in sorted(members, key=lambda name: not _imputes(members[name])):
                 try:
-                    if not member.trains_network:
-                        member.cross_fit(training)
+                    if not members[name].trains_network:
+                        members[name].cross_fit(training)
                 except NothingToLearn as reason:
                     log.info("The blend goes without %s. %s", name, str(reason).split(". ")[0])
                     del fitted[name]
@@ -254,6 +254,10 @@ def _distribution(forecast: Forecast) -> Distribution:
     if not isinstance(forecast, Distribution):
         raise Unsound("model=blend mixes distributions, and one of its members gives none.")
     return forecast
+
+
+def _imputes(member: Model) -> bool:
+    return isinstance(member, SurvivalModel) and member.learner.imputes
 
 
 def _in_chunks(work: Callable[[Array], None], n: int) -> None:
