@@ -35,6 +35,14 @@ def cumulative_hazard(cdf: Array) -> Array:
     return -np.log1p(-np.minimum(cdf, 1 - LEAST_SURVIVAL))
 
 
+def ending(times: Array) -> Array:
+    """(K,) a cumulative hazard that is negligible until the end of the grid, and ends every life.
+
+    A curve that has a heavy tail, or is flat at `LEAST_SURVIVAL`, has no mean without it.
+    """
+    return -np.log(LEAST_SURVIVAL) * (times / times[-1]) ** 2
+
+
 def masses_within(forecast: Distribution, horizon: Array | float) -> tuple[Array, Array]:
     """(N, STEPS) lives and their probabilities, which add up to P(R < horizon), for integrals."""
     edges = np.outer(np.broadcast_to(horizon, len(forecast)), np.linspace(0, 1, STEPS + 1) ** 2)
@@ -123,9 +131,7 @@ class SurvivalCurve(Distribution):
         total, ends = np.zeros(len(self)), np.append(self.times[1:-1], np.inf)
         for k in np.flatnonzero(self.times[:-1] < np.max(until, initial=0)).tolist():
             start, rate = self._piece(k)
-            # At the floor of survival the hazard is flat, and the life has ended.
-            end = np.where(start > -np.log(2 * LEAST_SURVIVAL), self.times[k + 1], ends[k])
-            width = np.clip(until, self.times[k], end) - self.times[k]
+            width = np.clip(until, self.times[k], ends[k]) - self.times[k]
             total -= np.exp(-power * start) * np.expm1(-power * rate * width) / (power * rate)
         return total
 

@@ -13,6 +13,7 @@ from rul_exp.data.blocks import WHOLE_ROWS
 from rul_exp.errors import NothingToLearn, Unsound
 from rul_exp.features import Features, Trends
 from rul_exp.forecast import Distribution, Forecast, SurvivalCurve
+from rul_exp.forecast.curve import ending
 from rul_exp.models.context import Context
 from rul_exp.parts import Fitted
 
@@ -117,7 +118,7 @@ class Model(Fitted, ABC):
                 part = self.by_fold[fold].forecast(query.fleet, query.rows[places])
                 if not isinstance(part, Distribution):
                     raise Unsound(f"{self.name} gives no distribution. Use uncertainty=none.")
-                hazard[places] = SurvivalCurve.of(part, times).cumulative_hazard
+                hazard[places] = SurvivalCurve.of(part, times).cumulative_hazard + ending(times)
             forecast = SurvivalCurve(times, hazard, self.context.cap)
         return forecast, forecast
 

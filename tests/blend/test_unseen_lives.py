@@ -51,6 +51,7 @@ def test_units_that_are_withdrawn_at_an_alarm():
     spared = whole["unit"].isin([f"u{unit}" for unit in range(6)])
     seen = whole[spared | (whole.groupby("unit")["wear"].cummax() < 6)].drop(columns="left")
     model = rul_exp.fit(seen, "data.event=failed", *OPTIONS)
+    assert model.metrics["test/rmse"] < 10  # Out of fold, where the curves are read on one grid.
     found = answers(model, wearing(150, seed=1).query("cycle <= 30"), horizon=25)
     assert found["p_failure"].sum() == pytest.approx((found["left"] <= 25).sum(), rel=0.2)
     assert np.mean((found["p_failure"] - (found["left"] <= 25)) ** 2) < 0.08

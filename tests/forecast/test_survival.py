@@ -98,9 +98,3 @@ def test_a_calibrator_continues_where_the_records_end(calibrator):
     forecast = calibrated(calibrator(), guess, seen)
     assert forecast.cdf(900)[0] == pytest.approx(stats.expon(scale=600).cdf(900), abs=0.05)
     assert forecast.mean[0] == pytest.approx(600, rel=0.12)
-
-
-def test_a_curve_keeps_its_mean_on_a_grid_that_outlasts_it():
-    times = time_grid(50.0)
-    curve = SurvivalCurve(times, times[None] / 10, np.inf)
-    assert SurvivalCurve.of(curve, time_grid(40.0)).mean == pytest.approx(10, rel=1e-3)

@@ -16,7 +16,7 @@ from rul_exp.data.fleet import evenly
 from rul_exp.data.table.cells import key
 from rul_exp.errors import NothingToLearn
 from rul_exp.forecast import SurvivalCurve
-from rul_exp.forecast.curve import LEAST_SURVIVAL, time_grid
+from rul_exp.forecast.curve import ending, time_grid
 from rul_exp.models.base import Model
 from rul_exp.models.training import Training
 from rul_exp.models.wear.degradation import Degradation
@@ -116,9 +116,7 @@ class WearPath(Model):
         times = self.times
         alive = at_rows(partial(self.path.survival, times=times[1:]), fleet, rows, "Following wear")
         hazard = -np.log(alive.clip(1e-30, 1))
-        # A log-logistic tail may have no mean, so every life is made to end within the grid.
-        ending = -np.log(LEAST_SURVIVAL) * (times[1:] / times[-1]) ** 2
-        hazard = np.maximum.accumulate(hazard, axis=1) + ending
+        hazard = np.maximum.accumulate(hazard, axis=1) + ending(times)[1:]
         curve = np.pad(hazard.astype(np.float32), ((0, 0), (1, 0)))
         return SurvivalCurve(times, curve, self.context.cap)
 
