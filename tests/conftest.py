@@ -6,7 +6,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
-# Before torch is imported: two test workers share two cores.
+# Before torch is imported: the test workers share two cores.
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
@@ -21,6 +21,11 @@ for name in ("CMAPSS", "BATTERY", "HUST", "FEMTO"):
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that the workers end together."""
+    items.sort(key=lambda item: item.path.parent.name != "runner")
 
 
 @pytest.fixture(autouse=True)

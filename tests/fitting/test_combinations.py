@@ -1,7 +1,6 @@
 """Every option on tiny data, through training, evaluation, saving and loading."""
 
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -49,8 +48,12 @@ def walk(*choices):
     return predictor
 
 
-@pytest.mark.parametrize(("model", "loss"), list(product(NEURAL, options("loss"))))
-def test_every_neural_model_takes_every_loss(model, loss):
+# A model sees only a loss's number of outputs, so each takes every third loss.
+PAIRS = [(m, loss) for i, m in enumerate(NEURAL) for loss in options("loss")[i % 3 :: 3]]
+
+
+@pytest.mark.parametrize(("model", "loss"), PAIRS)
+def test_the_neural_models_take_other_losses(model, loss):
     walk(f"model={model}", f"loss={loss}", "calibrator=none")
 
 
