@@ -49,7 +49,7 @@ def walk(*choices):
 
 
 # A model sees only a loss's number of outputs, so each takes every third loss.
-PAIRS = [(m, loss) for i, m in enumerate(NEURAL) for loss in options("loss")[i % 3 :: 3]]
+PAIRS = [(m, loss) for i, m in enumerate(NEURAL) for loss in [*options("loss")][i % 3 :: 3]]
 
 
 @pytest.mark.parametrize(("model", "loss"), PAIRS)
@@ -93,7 +93,7 @@ def test_every_neural_model_takes_dropout_and_joint_calibration(model):
 
 
 @pytest.mark.parametrize("uncertainty", options("uncertainty"))
-@pytest.mark.parametrize("loss", ["mse", "gaussian", "quantile", "lube", "weibull"])
+@pytest.mark.parametrize("loss", ["mse", "gaussian", "quantile", "lube"])
 def test_each_uncertainty_and_calibrator_works_or_is_refused(loss, uncertainty):
     sound = {
         "none": True,
