@@ -1,7 +1,8 @@
 """Causal summaries of a unit's whole history."""
 
 import logging
-from typing import Annotated
+from abc import abstractmethod
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numpy import ndarray as Array
@@ -22,7 +23,27 @@ LARGEST_Z = 10.0
 LEAST_MEMORY = 0.03
 
 
-class History(Scaled):
+class AtAnyRows(Scaled):
+    """Features that `_at` computes at chosen rows, without the memory for the others."""
+
+    #: What a long computation is called while it shows its progress.
+    task: ClassVar[str]
+
+    @abstractmethod
+    def _at(self, fleet: Fleet, rows: Array) -> Array:
+        """(len(rows), F)"""
+
+    def transform(self, fleet: Fleet) -> Array:
+        return at_rows(self._at, fleet, np.arange(len(fleet.time)), self.task)
+
+    def at(self, fleet: Fleet, rows: Array) -> Array:
+        # A subclass with a `transform` of its own has other features than `_at` gives.
+        if type(self).transform is not AtAnyRows.transform:
+            return super().at(fleet, rows)
+        return at_rows(self._at, fleet, rows, self.task)
+
+
+class History(AtAnyRows):
     """For each signal: its level, its drift from the unit's own start, and its trends; then age.
 
     With z a z-score within its operating regime, e_k its exponential average over `scales[k]`
@@ -36,6 +57,7 @@ class History(Scaled):
     """
 
     reads_age = True
+    task = "Computing history"
     #: None in format 1.
     signals_: list[str] | None = None
     #: Formats 1 and 2 do not save it, and have this value.
@@ -61,14 +83,6 @@ class History(Scaled):
     @property
     def signals(self) -> list[str]:
         return self.channels_ if self.signals_ is None else self.signals_
-
-    def transform(self, fleet: Fleet) -> Array:
-        return at_rows(self._at, fleet, np.arange(len(fleet.time)), "Computing history")
-
-    def at(self, fleet: Fleet, rows: Array) -> Array:
-        if type(self).transform is not History.transform:
-            return super().at(fleet, rows)
-        return at_rows(self._at, fleet, rows, "Computing history")
 
     def _at(self, fleet: Fleet, rows: Array) -> Array:
         regime = self.regime(fleet)

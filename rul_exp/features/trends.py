@@ -11,7 +11,7 @@ from rul_exp.data.blocks import at_rows
 from rul_exp.data.fleet import evenly
 from rul_exp.features.base import Features
 from rul_exp.features.gaps import is_read, last_heard, sensors_of
-from rul_exp.features.history import means_at, typical_life, weights_in_means
+from rul_exp.features.history import AtAnyRows, means_at, typical_life, weights_in_means
 from rul_exp.features.regimes import one_regime
 from rul_exp.features.scaled import Scaled
 from rul_exp.parts import Positive
@@ -24,7 +24,7 @@ LIMIT_SPREAD, MOST_LIMITS = 0.35, 3
 LEAST_DISTANCE, LEAST_SPEED = 0.01, 0.03
 
 
-class Trends(Scaled):
+class Trends(AtAnyRows):
     """For each signal: averages, slopes, its start and its drift; then fixed facts and age.
 
     A signal is 4 asinh(z / 4) of a z-score from the median and the 10% to 90% range within its
@@ -40,6 +40,7 @@ class Trends(Scaled):
     """
 
     reads_age = True
+    task = "Computing trends"
     #: Format 2 does not save them, and has these values.
     knee_, least_distance_, least_speed_ = 4.0, 0.01, 0.03
 
@@ -67,14 +68,6 @@ class Trends(Scaled):
         self.sensors_ = sensors_of(fleet, self.inputs_)
         self.late_entry_ = bool(self.sensors_ and np.ptp(fleet.entry) > self.baseline * self.life_)
         self._fit_limits(fleet.select(evenly(np.flatnonzero(fleet.failed), 500)))
-
-    def transform(self, fleet: Fleet) -> Array:
-        return at_rows(self._at, fleet, np.arange(len(fleet.time)), "Computing trends")
-
-    def at(self, fleet: Fleet, rows: Array) -> Array:
-        if type(self).transform is not Trends.transform:
-            return super().at(fleet, rows)
-        return at_rows(self._at, fleet, rows, "Computing trends")
 
     def _at(self, fleet: Fleet, rows: Array) -> Array:
         unit = fleet.unit_of_row[rows]

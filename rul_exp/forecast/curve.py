@@ -75,12 +75,13 @@ class SurvivalCurve(Distribution):
     @classmethod
     def of(cls, forecast: Distribution, times: Array) -> "SurvivalCurve":
         """The same law before clipping, read at these times."""
+        most = float(cumulative_hazard(np.ones(1))[0])
         if isinstance(forecast, SurvivalCurve):
             if np.array_equal(forecast.times, times):
                 return forecast
-            hazard = np.minimum(forecast.at_knots(times), float(cumulative_hazard(np.ones(1))[0]))
+            hazard = np.minimum(forecast.at_knots(times), most)
             return cls(times, hazard, forecast.cap, forecast.parts)
-        rows, most = np.ones(len(forecast)), cumulative_hazard(np.ones(1))
+        rows = np.ones(len(forecast))
         hazard = np.full((len(times), len(rows)), most)
         for k, time in enumerate(times):
             hazard[k] = cumulative_hazard(forecast.unclipped_cdf(time * rows))
