@@ -3,7 +3,6 @@
 import importlib
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -24,6 +23,7 @@ from rul_exp.models.blend.stack import AGE, Stack
 from rul_exp.models.blend.unseen import UnseenLives
 from rul_exp.models.survival import SurvivalModel
 from rul_exp.models.training import Training
+from rul_exp.parallel import mapped
 from rul_exp.parts import Count, Fitted, Positive
 
 log = logging.getLogger(__name__)
@@ -267,5 +267,5 @@ def _in_chunks(work: Callable[[Array], None], n: int) -> None:
     if threads == 1:
         list(map(work, chunks))
         return
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, chunks))
+    with threadpool_limits(1, "blas"):
+        list(mapped(work, chunks, threads))
