@@ -204,7 +204,15 @@ def test_draws_side_by_side_equal_draws_in_turn(model):
     experiment = prepare(*options, *TINY_DEMO, *["model.autoencoder_epochs=1"] * ("vae" in model))
     predictor, fleet, threads = fit(experiment), experiment.dataset.test, set()
     in_turn, member = predictor.draws(fleet), predictor.members[0]
-    member.network.register_forward_hook(lambda *_: threads.add(threading.get_ident()))
+    # Without it, a quick thread can take every draw before the second has started.
+    both_at_work = threading.Barrier(2, timeout=60)
+
+    def meet(*_):
+        if threading.get_ident() not in threads:
+            threads.add(threading.get_ident())
+            both_at_work.wait()
+
+    member.network.register_forward_hook(meet)
     torch.set_num_threads(2)
     try:
         with member.with_fixed_body():
