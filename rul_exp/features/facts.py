@@ -31,6 +31,12 @@ def fixed_facts(fleet: Fleet, channels: list[str]) -> pd.DataFrame:
     return pd.DataFrame(np.fmax.reduceat(fleet.readings(names), fleet.first_rows), columns=names)
 
 
+def differing_facts(fleet: Fleet) -> pd.DataFrame:
+    """The `fixed_facts` among all channels, without those that are the same for every unit."""
+    facts = fixed_facts(fleet, list(fleet.channels))
+    return facts.loc[:, facts.nunique() > 1]
+
+
 def facts_at(fleet: Fleet, names: list[str], rows: Array) -> Array:
     """(len(rows), len(names)), NaN where a unit's rows so far have no value."""
     return carry_forward(fleet, fleet.readings(names))[rows]
@@ -40,8 +46,7 @@ class Facts(Features):
     """The fixed facts, standardised, for `model=weibull`. Sensors are not read."""
 
     def fit(self, fleet: Fleet) -> None:
-        facts = fixed_facts(fleet, list(fleet.channels))
-        facts = facts.loc[:, facts.nunique() > 1]
+        facts = differing_facts(fleet)
         self.channels_ = list(facts)
         self.mean_, self.scale_ = facts.mean().to_numpy(float), facts.std().to_numpy(float)
 

@@ -6,6 +6,7 @@ from scipy.special import chdtri, gamma
 
 from rul_exp.data import Fleet
 from rul_exp.data.recurrence import TREND_LEVEL, has_trend, repairs_of
+from rul_exp.features.facts import differing_facts
 from rul_exp.forecast import Distribution, SurvivalCurve
 from rul_exp.forecast.curve import masses_within
 from rul_exp.models.base import Model
@@ -37,10 +38,9 @@ class TrendRenewal(Model):
     def learn(self, fleet: Fleet) -> None:
         from scipy.optimize import minimize
 
-        low, high = (f.reduceat(fleet.values, fleet.first_rows) for f in (np.fmin, np.fmax))
-        fixed = ~(low < high).any(axis=0) & (np.fmin.reduce(low) < np.fmax.reduce(low))
-        self.facts_ = [name for name, kept in zip(fleet.channels, fixed, strict=True) if kept]
-        self.centres_, self.spreads_ = np.nanmean(low[:, fixed], 0), np.nanstd(low[:, fixed], 0)
+        facts = differing_facts(fleet)
+        self.facts_ = list(facts)
+        self.centres_, self.spreads_ = np.nanmean(facts, 0), np.nanstd(facts, 0)
         self.oldest_ = float((_began(fleet) + fleet.end).max()) or 1.0
         self.batch_ = float(max(repairs_of(fleet).sum() / max(fleet.failed.sum(), 1), 1))
 

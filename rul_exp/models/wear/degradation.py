@@ -7,6 +7,7 @@ from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
+from rul_exp.features.facts import differing_facts, facts_at
 from rul_exp.models.wear.calibration import Calibration, Passage
 from rul_exp.models.wear.history import BATCH, History, Smoother, white_noise
 from rul_exp.models.wear.index import HealthIndex
@@ -37,7 +38,9 @@ class Degradation(Fitted):
     ) -> "Degradation":
         some = self._sample(fleet)
         self.index.fit(some, wear, limit)
-        self._find_facts(fleet)
+        facts = differing_facts(fleet)
+        self.facts_, self.farthest_ = list(facts), FARTHEST_FACT
+        self.fact_means_, self.fact_scales_ = np.nanmean(facts, 0), np.nanstd(facts, 0)
         self.oldest_ = float(fleet.end.max())
         values = self.index(some)
         white = white_noise(some, values)
@@ -181,24 +184,7 @@ class Degradation(Fitted):
         limit = 1 + step / 4, max(np.hypot(white / 2, step / 8), 0.001)
         self.threshold.fit(first, last, fleet.failed[count > 0], slow, limit if has_limit else None)
 
-    def _find_facts(self, fleet: Fleet) -> None:
-        """The channels that differ between units, and never within one."""
-        low, high = np.empty((2, len(fleet), len(fleet.channels)))
-        for channel, column in enumerate(fleet.values.T):
-            values = np.where(np.isfinite(column), column, np.nan)
-            low[:, channel] = np.fmin.reduceat(values, fleet.first_rows)
-            high[:, channel] = np.fmax.reduceat(values, fleet.first_rows)
-        fixed = ~(high > low).any(axis=0) & (np.fmax.reduce(low) > np.fmin.reduce(low))
-        self.facts_ = [name for name, keep in zip(fleet.channels, fixed, strict=True) if keep]
-        self.fact_means_ = np.nanmean(low[:, fixed], axis=0)
-        self.fact_scales_ = np.nanstd(low[:, fixed], axis=0)
-        self.farthest_ = FARTHEST_FACT
-
     def _facts(self, fleet: Fleet, rows: Array) -> Array:
         """(len(rows), F) standardised, and NaN where not yet recorded."""
-        values = fleet.readings(self.facts_)
-        written = np.where(np.isfinite(values), np.arange(len(values))[:, None], -1)
-        latest = np.maximum.accumulate(written)[rows]
-        known = latest >= fleet.first_rows[fleet.unit_of_row[rows], None]
-        facts = (np.take_along_axis(values, latest, 0) - self.fact_means_) / self.fact_scales_
-        return np.where(known, facts.clip(-self.farthest_, self.farthest_), np.nan)
+        facts = (facts_at(fleet, self.facts_, rows) - self.fact_means_) / self.fact_scales_
+        return facts.clip(-self.farthest_, self.farthest_)
