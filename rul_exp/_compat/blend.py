@@ -215,6 +215,7 @@ class ReleasedBlend(Model):
     """That blend and its network, under today's contract."""
 
     name = "Blend"
+    takes_imputed_failures = True
 
     def __init__(self, blend: Blend, network: Model) -> None:
         self.blend, self.network = blend, network

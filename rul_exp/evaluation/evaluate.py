@@ -25,7 +25,6 @@ from rul_exp.evaluation.reference import Reference
 from rul_exp.features import Features
 from rul_exp.features.gaps import sensors_of
 from rul_exp.forecast import Distribution, Forecast
-from rul_exp.models.weibull import WeibullModel
 from rul_exp.planning.outlook import replace_within, warnings
 from rul_exp.prediction.following import USUAL_RISK
 from rul_exp.prediction.predictor import Predictor
@@ -71,9 +70,9 @@ class Evaluation:
             self.recurrence = Recurrence.of(*fleets)
             self.metrics |= self.recurrence.figures()
             self.metrics |= predictor.renewal.figures() if predictor.renewal else {}
-        law = predictor.model.basis if isinstance(predictor.model, WeibullModel) else None
         trend = self.metrics.get("renewal/trend", 1) != 1
-        self.life_notes = sentences(self.life, law, trend) + mode_sentences(self.modes)
+        self.life_notes = sentences(self.life, predictor.model.basis, trend)
+        self.life_notes += mode_sentences(self.modes)
 
 
 def evaluate(

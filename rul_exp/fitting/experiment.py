@@ -9,8 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 
-from rul_exp.data import Dataset, Fleet, Labels
-from rul_exp.data.fleet import evenly
+from rul_exp.data import Dataset, Fleet
 from rul_exp.data.inspections import imputed
 from rul_exp.data.modes import failures_by_mode
 from rul_exp.data.recurrence import is_repaired
@@ -23,11 +22,11 @@ from rul_exp.fitting.life_data import adapted
 from rul_exp.fitting.plan import Plan
 from rul_exp.fitting.reloading import check_reloading
 from rul_exp.fitting.soundness import check_data, check_parts
-from rul_exp.losses import LifeScale
-from rul_exp.models import Context, Training
+from rul_exp.models import Context, Model, Training
 from rul_exp.models.modes import FailureModes
 from rul_exp.models.repairs import TrendRenewal
 from rul_exp.models.split import Split
+from rul_exp.models.training import MOST_INPUT_ROWS
 from rul_exp.prediction.baseline import Baseline
 from rul_exp.prediction.costs import Costs
 from rul_exp.prediction.predictor import Predictor
@@ -38,8 +37,6 @@ log = logging.getLogger(__name__)
 
 # More rows than these add time and no precision.
 MOST_NOVELTY_ROWS = 50_000
-# The inputs of more rows are not kept, unless a network needs them.
-MOST_INPUT_ROWS = 1_000_000
 
 
 @dataclass
@@ -76,42 +73,33 @@ class Experiment:
         self, checkpoints: Path, on_epoch: EpochLogger | None = None
     ) -> tuple[Predictor, dict[str, Curve]]:
         """Train and calibrate. The test units are not read."""
-        plan, dataset, split = self.plan, self.dataset, self.split
-        fleet = dataset.train
-        if fleet.failed_after is not None and plan.recipe.blend:
+        plan, split = self.plan, self.split
+        device = plan.hardware.device
+        context = Context(self.features, self.dataset.schema, seed=plan.seed, device=device)
+        model, fleet = plan.recipe.make_model(context), self.dataset.train
+        if fleet.failed_after is not None and model.takes_imputed_failures:
             fleet = imputed(fleet)
-        own = fleet.select(np.sort(split.train))
-        rows = fleet.rows_of(split.train)
-        life = LifeScale.of(Labels.of(fleet, plan.cap, rows), fleet.step, plan.fit.scale_labels)
-        context = Context(
-            self.features, dataset.schema, life, plan.seed, device=plan.hardware.device
-        )
-        context.follow_up.fit(own, self.features.signals, plan.cap)
+        context.fit(fleet, split.train, plan.cap, plan.fit.scale_labels)
         session = Session("training", plan.seed, plan.fit, plan.hardware, checkpoints, on_epoch)
         training = Training(
             fleet, split, context, session, calibration_range=plan.calibration_range
         )
-        if len(fleet.time) <= MOST_INPUT_ROWS:
-            inputs = training.inputs = self.features.transform(fleet)
-            rows = places = evenly(rows, MOST_NOVELTY_ROWS)
-        else:
-            release_memory()
-            rng = np.random.default_rng([plan.seed, 2])
-            drawn = np.sort(rng.choice(len(fleet.time), MOST_INPUT_ROWS, replace=False))
-            inputs = self.features.at(fleet, drawn)
-            own_rows = np.flatnonzero(np.isin(fleet.unit_of_row[drawn], split.train))
-            places = evenly(own_rows, MOST_NOVELTY_ROWS)
-            training.drawn, rows = (drawn, inputs), drawn[places]
-
-        model, novelty, baseline = plan.recipe.make_model(context), Novelty(), Baseline()
+        training.compute_inputs()
         # These matrices are too small for threads, whose waiting would stall on a busy machine.
         with threadpool_limits(1, "blas"), warnings.catch_warnings():
             (model.cross_fit if split.out_of_fold else model.fit)(training)
-            novelty.fit(inputs[places], fleet.unit_of_row[rows])
-        check_reloading(model, plan.recipe, own)
-        baseline.fit(own, self.features, dataset.schema, dataset.simulated)
+            predictor = self._predictor(model, training)
+        check_reloading(model, plan.recipe, training.own)
         for warning in model.warnings(0.9):
             log.warning(warning)
+        return predictor, training.curves
+
+    def _predictor(self, model: Model, training: Training) -> Predictor:
+        """The fitted model, with what is learnt of the fleet whichever model it is."""
+        plan, dataset, fleet = self.plan, self.dataset, training.fleet
+        novelty, baseline = Novelty(), Baseline()
+        novelty.fit(*training.own_inputs(MOST_NOVELTY_ROWS))
+        baseline.fit(training.own, self.features, dataset.schema, dataset.simulated)
         costs = None if plan.costs == Costs() else plan.costs
         predictor = Predictor(plan.recipe, model, novelty, baseline, costs)
         if len(failures_by_mode(fleet)):
@@ -120,7 +108,7 @@ class Experiment:
         if is_repaired(fleet):
             predictor.renewal = TrendRenewal()
             predictor.renewal.learn(fleet)
-        return predictor, training.curves
+        return predictor
 
     def evaluate(self, predictor: Predictor) -> Evaluation:
         self._make_room()

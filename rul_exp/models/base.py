@@ -82,6 +82,10 @@ class Model(Fitted, ABC):
     #: Whether `fit` knows that the last row of a running unit is no failure.
     handles_censoring: ClassVar[bool] = True
     needs_failures: ClassVar[bool] = True
+    #: Whether `fit` heeds `Fleet.count`, `Fleet.failed_after` and the laws of `data.stress`.
+    handles_life_data: ClassVar[bool] = False
+    #: Whether it may instead be given one likely age for a failure between two inspections.
+    takes_imputed_failures: ClassVar[bool] = False
     #: Whether its forecasts hold past the follow-up. If not, the life law takes over there.
     extrapolates = False
     #: Whether it trains by gradients, which keeps one core busy and needs the main thread.
@@ -150,9 +154,18 @@ class Model(Fitted, ABC):
         """(K,) a grid that resolves its forecasts."""
         return self.context.times
 
+    @property
+    def basis(self) -> str | None:
+        """The law of life that its forecasts follow, if they follow one."""
+        return None
+
     def parts(self) -> list["Model"]:
         """Itself and the models that it is made of."""
         return [self]
+
+    def share(self, part: "Model") -> float:
+        """How much of its forecasts comes from this one of its `parts`, from 0 to 1."""
+        return 1.0
 
     def figures(self) -> dict[str, float]:
         """Fitted numbers, by metric key."""

@@ -30,8 +30,7 @@ class FailureModes(Fitted):
     of unknown mode counts in F, and is taken to be like the others.
     """
 
-    def fit(self, fleet: Fleet, inputs: Array | Features) -> None:
-        """`inputs` are the features (N, F) of `fleet`, or the fitted part that computes them."""
+    def fit(self, fleet: Fleet, features: Features) -> None:
         assert fleet.modes is not None
         units, counts = np.flatnonzero(fleet.failed & (fleet.modes != "")), failures_by_mode(fleet)
         self.names_, self.failures_ = counts.index.tolist(), counts.tolist()
@@ -44,7 +43,7 @@ class FailureModes(Fitted):
         left = np.maximum(ages - fleet.time[rows], 0)
         self.fading_ = float(np.median(left)) or fleet.step
         self.typical_age_ = float(np.median(ages)) or fleet.step
-        x = inputs.at(fleet, rows) if isinstance(inputs, Features) else inputs[rows]
+        x = features.at(fleet, rows)
         self.centres_ = x.mean(axis=0)
         x = x - self.centres_
         design = np.column_stack(

@@ -7,12 +7,17 @@ import numpy as np
 from numpy import ndarray as Array
 
 from rul_exp.data import Fleet
+from rul_exp.data.fleet import evenly
 from rul_exp.data.spacing import resampled, time_weights
 from rul_exp.errors import UsageError
 from rul_exp.models.context import Context
 from rul_exp.models.sample import Sample
 from rul_exp.models.split import Split
+from rul_exp.training.cpu import release_memory
 from rul_exp.training.session import Curve, Session
+
+# The inputs of more rows are not kept, unless a network needs them.
+MOST_INPUT_ROWS = 1_000_000
 
 
 @dataclass
@@ -56,6 +61,28 @@ class Training:
         if self.inputs is not None:
             sample.known_inputs[self.context.features] = self.inputs
         return sample
+
+    def compute_inputs(self) -> None:
+        """Fill in `inputs` or, on a large fleet, `drawn`."""
+        fleet, features = self.fleet, self.context.features
+        if len(fleet.time) <= MOST_INPUT_ROWS:
+            self.inputs = features.transform(fleet)
+            return
+        release_memory()
+        rng = np.random.default_rng([self.context.seed, 2])
+        rows = np.sort(rng.choice(len(fleet.time), MOST_INPUT_ROWS, replace=False))
+        self.drawn = rows, features.at(fleet, rows)
+
+    def own_inputs(self, most: int) -> tuple[Array, Array]:
+        """After `compute_inputs`: those of up to `most` rows of `own`, and the unit of each."""
+        unit = self.fleet.unit_of_row
+        if self.inputs is not None:
+            rows = evenly(self.fleet.rows_of(self.split.train), most)
+            return self.inputs[rows], unit[rows]
+        assert self.drawn is not None
+        rows, inputs = self.drawn
+        places = evenly(np.flatnonzero(np.isin(unit[rows], self.split.train)), most)
+        return inputs[places], unit[rows[places]]
 
     def calibration_rows(self) -> tuple[Fleet, Array, Array | None]:
         """The calibration units, their rows in `calibration_range`, and any fold of each unit."""

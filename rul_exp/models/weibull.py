@@ -42,7 +42,6 @@ class WeibullModel(Model):
     """
 
     extrapolates = True
-    #: It heeds `Fleet.count`, `Fleet.failed_after` and the laws of `data.stress`.
     handles_life_data = True
 
     def __init__(
@@ -91,7 +90,7 @@ class WeibullModel(Model):
 
     @property
     def basis(self) -> str:
-        """What its forecasts follow: a law, as `RivalLaws` names it, or `modes`."""
+        """A law as `RivalLaws` names it, or `modes`."""
         return "modes" if len(self.fits_) > 1 else self.law_
 
     @property

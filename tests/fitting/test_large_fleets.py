@@ -14,9 +14,8 @@ from rul_exp.data.demo import Demo
 from rul_exp.evaluation.every_row import EveryRow
 from rul_exp.features import History, Scaled, Trends
 from rul_exp.features.history import means_at
-from rul_exp.fitting import experiment as pipeline
 from rul_exp.forecast.joined import Joined
-from rul_exp.models import base
+from rul_exp.models import base, training
 from rul_exp.models.wear import model as wear
 from rul_exp.reporting import csv
 
@@ -100,7 +99,7 @@ def test_a_network_learns_from_drawn_rows_and_never_holds_the_others(in_blocks, 
 
     on_all, at, asked = error(), History.at, []
     in_blocks()
-    monkeypatch.setattr(pipeline, "MOST_INPUT_ROWS", 2600)
+    monkeypatch.setattr(training, "MOST_INPUT_ROWS", 2600)
     monkeypatch.setattr(History, "at", lambda *args: asked.append(len(args[2])) or at(*args))
     assert error() < 1.1 * on_all < 0.7 * test.rul.std()
     assert max(asked) == 2600 < len(experiment.dataset.train.time)

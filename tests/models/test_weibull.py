@@ -22,6 +22,7 @@ from rul_exp.errors import Unsound
 from rul_exp.evaluation.judged import Judged
 from rul_exp.evaluation.life import LifeAnalysis, sentences
 from rul_exp.forecast import SurvivalCurve
+from rul_exp.models.wear import WearPath
 from rul_exp.planning.counts import failure_counts
 
 DEFAULT = ["model=blend", "uncertainty.folds=2"]
@@ -219,6 +220,19 @@ def test_other_models_refuse_life_data_by_name():
         experiment_on(counted, counted, "model=age_only")
     with pytest.raises(Unsound, match=r"Forest cannot learn from .* between two inspections"):
         experiment_on(inspected, inspected, "model=forest")
+
+
+def test_a_model_that_takes_imputed_failures_gets_an_age_within_each_interval(monkeypatch):
+    fleet = Demo(units=20, life=30, sensors=3, regimes=1).simulate()[0]
+    inspected, seen = replace(fleet, failed_after=fleet.end - 6.0), []
+    with pytest.raises(Unsound, match="between two inspections"):
+        experiment_on(inspected, inspected, "model=wear_path")
+    original = WearPath.cross_fit
+    monkeypatch.setattr(WearPath, "takes_imputed_failures", True)
+    monkeypatch.setattr(WearPath, "cross_fit", lambda *a: seen.append(a[1].fleet) or original(*a))
+    fit_on(inspected, "model=wear_path")
+    assert seen[0].failed_after is None
+    assert np.all((fleet.end - 6 < seen[0].end) & (seen[0].end < fleet.end))
 
 
 def test_facts_without_sensors_train_no_network():

@@ -47,6 +47,8 @@ class Blend(Model):
     stands in for the `UnseenLives`, and is all that is left if no unit has failed.
     """
 
+    takes_imputed_failures = True
+
     def __init__(
         self,
         members: Annotated[list[str], Field(min_length=1)] | None = None,
@@ -146,6 +148,11 @@ class Blend(Model):
 
     def parts(self) -> list[Model]:
         return [self, *self.members.values()]
+
+    def share(self, part: Model) -> float:
+        if part is self or part is self.leader:
+            return 1.0
+        return sum(self.stack.shares[name] for name, one in self.members.items() if one is part)
 
     def figures(self) -> dict[str, float]:
         """The members' own, and each member's weight and out-of-fold Brier score."""

@@ -8,8 +8,6 @@ from numpy import ndarray as Array
 from rul_exp.data import Fleet
 from rul_exp.data.fleet import evenly
 from rul_exp.forecast import Distribution
-from rul_exp.models import Model
-from rul_exp.models.blend import Blend
 from rul_exp.models.wear import WearPath
 from rul_exp.planning.page.schedule import Schedule
 from rul_exp.prediction.baseline import columns_by_name
@@ -94,7 +92,7 @@ def _wear(schedule: Schedule, fleet: Fleet) -> list[dict[str, Any] | None]:
     model, level = schedule.predictor.model, schedule.question.level
     path = next((part for part in model.parts() if isinstance(part, WearPath)), None)
     found: list[dict[str, Any] | None] = [None] * len(fleet)
-    if path is None or not (path.has_limit_ or _share(model, path) >= LEAST_SHARE):
+    if path is None or not (path.has_limit_ or model.share(path) >= LEAST_SHARE):
         return found
     levels = 0.5 + level / 2 * np.array([-1, -0.5, 0, 0.5, 1])
     for place, row in enumerate(fleet.last_rows[:MOST_FANS]):
@@ -110,12 +108,6 @@ def _wear(schedule: Schedule, fleet: Fleet) -> list[dict[str, Any] | None]:
                 "alone": path is model,
             }
     return found
-
-
-def _share(model: Model, part: Model) -> float:
-    if not isinstance(model, Blend) or model.leader is part:
-        return 1.0
-    return sum(model.stack.shares[name] for name, one in model.members.items() if one is part)
 
 
 def _reasons(schedule: Schedule, fleet: Fleet, units: Array) -> list[list[dict[str, Any]]]:
