@@ -2,6 +2,5 @@
 fit:
   batch_size: 200
   lr: 0.0005
-  keep: best
 trainer:
   max_epochs: 60
