@@ -85,5 +85,5 @@ def test_the_path_is_skipped_where_censored_records_still_show_how_lives_end(fol
     follow_up.fit(fleet, ["c0"], np.inf)
     unseen.fit(fleet, follow_up)
     assert unseen.odds_past_ > 0.03 and unseen.odds_within_ < 1e-4
-    assert unseen.outlasting_ == pytest.approx(np.exp(-((followed / 70) ** 4)), abs=0.06)
+    assert unseen.outlasting_ == pytest.approx(np.mean(life > followed), abs=0.05)
     assert unseen.matter == matters
