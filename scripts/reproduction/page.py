@@ -28,9 +28,9 @@ protocol, and then sets each paper's figures beside ours.
 
 {rules}
 
-A *shortened* run is smaller than the paper's protocol, as its table states. Many rows have only one
-seed, to save computing time, and any that were not run are listed at the end. With 100 test
-engines one RMSE carries about ±1 of sampling noise, so a verdict from one seed is weak.
+A *shortened* run is smaller than the paper's protocol, as its table states. Any rows that were not
+run are listed at the end. With 100 test engines an RMSE carries about ±1 of sampling noise, which
+more seeds do not remove, so a verdict near its bound is weak.
 
 ## How to read the tables
 
