@@ -83,16 +83,6 @@ def test_weights_follow_the_errors_only_as_far_as_the_units_allow():
     assert trust(reference * rng.normal(0.8, 0.1, 300), reference, unit) > 0.99
 
 
-@pytest.mark.parametrize(("share", "kept"), [(0.08, False), (0.3, True)])
-def test_a_member_that_helps_a_little_and_at_one_age_only_is_dropped(share, kept):
-    p = np.random.default_rng(0).random((3000, 1, 2))
-    nearness, ones = np.eye(3)[np.arange(3000) % 3], np.ones((3000, 1))
-    truth = p[..., 0] + share * nearness[:, :1] * (p[..., 1] - p[..., 0])
-    outcomes = Outcomes(np.ones(1), ones, truth, ones)
-    weights = stack(p, outcomes, nearness, np.array([0.5, 0.5]), 1e6)
-    assert weights[:, 1] == pytest.approx([share * kept, 0, 0], abs=0.005)
-
-
 def test_trends_of_a_straight_line_give_its_time_to_the_limit():
     lives = np.array([200, 300, 400, 250, 350])
     wear = np.concatenate([np.arange(1, life + 1) / life for life in lives])

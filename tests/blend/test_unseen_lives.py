@@ -73,17 +73,3 @@ def test_the_path_counts_only_where_lives_are_hidden():
 
     unseen.fit(fleet_of(np.arange(5, 50)), follow_up)
     assert not unseen.matter
-
-
-@pytest.mark.parametrize(("followed", "matters"), [(np.inf, False), (60, True)])
-def test_the_path_is_skipped_where_censored_records_still_show_how_lives_end(followed, matters):
-    rng = np.random.default_rng(0)
-    life = np.ceil(70 * rng.weibull(4, 400))
-    end = np.minimum(np.minimum(life, np.ceil(rng.uniform(0, 170, 400))), followed).astype(int)
-    fleet = fleet_of(end, life == end, np.ones((end.sum(), 1)))
-    follow_up, unseen = FollowUp(), UnseenLives()
-    follow_up.fit(fleet, ["c0"], np.inf)
-    unseen.fit(fleet, follow_up)
-    assert unseen.odds_past_ > 0.03 and unseen.odds_within_ < 1e-4
-    assert unseen.outlasting_ == pytest.approx(np.mean(life > followed), abs=0.05)
-    assert unseen.matter == matters

@@ -35,13 +35,11 @@ class UnseenLives(Fitted):
         within = withdrawn + ALWAYS_HIDDEN * censored / len(fleet)
         self.odds_within_ = (within / failed) ** 3 / 4
         self.odds_past_ = (max(within, censored) / failed) ** 3 / 4
-        self.outlasting_ = float(follow_up.by_age.at(np.asarray(follow_up.oldest_shown)))
         self.offset_, self.least_width_ = 0.05 * follow_up.life_, 1e-3
 
     @property
     def matter(self) -> bool:
-        """The odds past the records count only for the share of the lives that get there."""
-        return max(self.odds_within_, self.outlasting_ * self.odds_past_) >= LEAST_ODDS
+        return self.odds_past_ >= LEAST_ODDS
 
     def cumulative_hazard(
         self, stack: Distribution, path: Distribution, times: Array, age: Array, follow_up: FollowUp

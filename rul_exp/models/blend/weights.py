@@ -9,7 +9,7 @@ from rul_exp.data.outcomes import Outcomes
 # The pull towards the prior weights, and of each age's weights towards the overall ones. Both are
 # divided by the number of failed units.
 PULL, PULL_BY_AGE = 6.0, 4.0
-# A member whose mean over the ages is below this is not worth its time at every later forecast.
+# A member below this is not worth its time at every later forecast.
 LEAST_WEIGHT = 0.04
 # The relative gain over age alone, as (mean, standard deviation): where the readings are noise, and
 # where they are weak or strong signals. Where failures are rare, even a good signal gains little.
@@ -32,7 +32,7 @@ def stack(
     overall = _on_simplex(products.sum(axis=0), prior, PULL / failures)
     by_age = np.einsum("na,nij->aij", nearness, products)
     weights = np.array([_on_simplex(gram, overall, PULL_BY_AGE / failures) for gram in by_age])
-    weights[:, weights.mean(axis=0) < LEAST_WEIGHT] = 0
+    weights[:, weights.max(axis=0) < LEAST_WEIGHT] = 0
     return weights / weights.sum(axis=1, keepdims=True)
 
 
